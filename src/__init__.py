@@ -1,0 +1,39 @@
+"""Fast, certified geometric medians."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Names load on first use: importing scikit-learn takes longer than most medians.
+_HOMES = {
+    "ConvergenceWarning": "sklearn.exceptions",
+    "Status": ".core._status",
+    "History": ".core._result",
+    "GeometricMedian": ".euclidean._estimator",
+    "geometric_median": ".euclidean._functions",
+    "geometric_quantile": ".euclidean._functions",
+    "quadrature_weights": ".euclidean._quadrature",
+}
+__all__ = sorted(_HOMES)
+
+if TYPE_CHECKING:
+    from sklearn.exceptions import ConvergenceWarning as ConvergenceWarning
+
+    from .core._result import History as History
+    from .core._status import Status as Status
+    from .euclidean._estimator import GeometricMedian as GeometricMedian
+    from .euclidean._functions import geometric_median as geometric_median
+    from .euclidean._functions import geometric_quantile as geometric_quantile
+    from .euclidean._quadrature import quadrature_weights as quadrature_weights
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(_import_module(_HOMES[name], __name__), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

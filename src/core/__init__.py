@@ -1,0 +1,1 @@
+"""What every estimator shares: the protocol, input checks, JIT options and threads."""

@@ -1,0 +1,75 @@
+"""Base classes that carry out the estimator protocol."""
+
+from abc import ABCMeta, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ._checks import check_weights
+from ._rows import Rows
+from ._types import Array, Floats
+
+
+class EstimatorBase(BaseEstimator, metaclass=ABCMeta):
+    """A fit computes everything first and then calls `_commit`, so a failure changes nothing."""
+
+    n_features_in_: int
+    feature_names_in_: Array
+
+    def _commit(self, n_features: int, names: Array | None, **fitted: Any) -> Self:
+        """Replace whatever an earlier fit left."""
+        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+            delattr(self, name)
+        vars(self).update(fitted, n_features_in_=n_features)
+        if names is not None:
+            self.feature_names_in_ = names
+        return self
+
+    def _check_features(self, X: Any, rows: Rows) -> None:
+        """Refuse columns that differ from those of the fit in number, name or order."""
+        if rows.names is not None or "feature_names_in_" in vars(self):
+            validate_data(self, X, reset=False, skip_check_array=True)
+        if rows.p != self.n_features_in_:
+            raise ValueError(
+                f"X has {rows.p} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input."
+            )
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = getattr(self, "nan_policy", None) == "omit"
+        return tags
+
+
+class MedianBase(ClassNamePrefixFeaturesOutMixin, TransformerMixin, EstimatorBase):
+    """`transform` and `score`, from the distances to `estimate_`."""
+
+    estimate_: Array
+
+    @abstractmethod
+    def _distances(self, X: Any) -> Floats: ...
+
+    @property
+    def _n_features_out(self) -> int:
+        check_is_fitted(self)
+        return 1
+
+    def transform(self, X: Any) -> Floats:
+        """Each row's distance to the estimate, as one column; NaN for a row that is left out."""
+        check_is_fitted(self)
+        return self._distances(X)[:, np.newaxis]
+
+    def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
+        """Minus the weighted mean distance to the estimate, so that higher is better."""
+        check_is_fitted(self)
+        distances = self._distances(X)
+        weights = check_weights(sample_weight, len(distances), "sample_weight")
+        shares = np.ones(len(distances)) if weights is None else weights / float(weights.max())
+        counted = ~np.isnan(distances) & (shares > 0)
+        if not counted.any():
+            raise ValueError("X has no rows left: each has a missing value or zero weight.")
+        shares = shares[counted].astype(np.float64)
+        return -float(np.sum(distances[counted] * (shares / shares.sum())))

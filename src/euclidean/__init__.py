@@ -1,0 +1,1 @@
+"""Exact medians in R^p and in discretised Hilbert spaces."""

@@ -1,0 +1,23 @@
+"""What all medians in R^p and Hilbert spaces share once they are fitted."""
+
+from typing import Any
+
+from ..core._checks import check_n_jobs, check_nan_policy
+from ..core._estimator import MedianBase
+from ..core._rows import table_rows
+from ..core._types import Floats
+from ._inner_product import InnerProduct
+from ._problem import Point, Problem
+
+
+class EuclideanMedian(MedianBase):
+    _inner: InnerProduct
+
+    def _distances(self, X: Any) -> Floats:
+        rows = table_rows(X)
+        self._check_features(X, rows)
+        rows.require_data()
+        omit_nan = check_nan_policy(getattr(self, "nan_policy", "raise"))
+        n_jobs = check_n_jobs(getattr(self, "n_jobs", None))
+        problem = Problem(rows, inner=self._inner, omit_nan=omit_nan, n_jobs=n_jobs)
+        return problem.distances(Point(self.estimate_.copy()))

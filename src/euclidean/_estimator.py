@@ -1,0 +1,92 @@
+"""The exact median as an estimator."""
+
+import dataclasses
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from ..core._checks import check_choice, check_flag, check_n_jobs, check_nan_policy, check_weights
+from ..core._rows import table_rows
+from ._base import EuclideanMedian
+from ._inner_product import check_inner_product
+from ._problem import Problem
+from ._solve import check_options, solve
+
+
+class GeometricMedian(EuclideanMedian):
+    """The exact geometric median, with its certificate.
+
+    Parameters
+    ----------
+    method, tol, max_iter, init, inner_product, nan_policy, n_jobs
+        As for `geometric_median`.
+    reduce_span : "auto" or bool
+        Whether a comparison method works in the span of the rows; "auto" does so when p > n.
+        ``method="auto"`` decides this for itself.
+    history : bool
+        Whether to keep every iterate in `history_`.
+
+    Attributes
+    ----------
+    estimate_ : ndarray of shape (p,)
+    objective_ : float
+        The weighted mean distance to `estimate_`.
+    residual_ : float
+        The length of the shortest subgradient at `estimate_`; zero exactly at a median.
+    status_ : Status
+    converged_ : bool
+    n_iter_, n_sweeps_ : int
+        Accepted steps, and evaluations over all the rows.
+    history_ : History or None
+
+    Examples
+    --------
+    >>> median = GeometricMedian().fit([[10, 10], [10, 40], [40, 10], [190, 190]])
+    >>> median.estimate_.round(6), median.converged_
+    (array([25., 25.]), True)
+    """
+
+    def __init__(
+        self,
+        *,
+        method: str = "auto",
+        tol: float = 1e-10,
+        max_iter: int | None = None,
+        init: ArrayLike | str | None = None,
+        inner_product: ArrayLike | None = None,
+        nan_policy: str = "raise",
+        n_jobs: int | None = None,
+        reduce_span: bool | str = "auto",
+        history: bool = False,
+    ) -> None:
+        self.method = method
+        self.tol = tol
+        self.max_iter = max_iter
+        self.init = init
+        self.inner_product = inner_product
+        self.nan_policy = nan_policy
+        self.n_jobs = n_jobs
+        self.reduce_span = reduce_span
+        self.history = history
+
+    def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Compute the median of the rows of X, of shape (n, p). `y` is ignored."""
+        rows = table_rows(X)
+        rows.require_data()
+        check_choice("reduce_span", self.reduce_span, ("auto", True, False))
+        check_flag("history", self.history)
+        options = dataclasses.replace(
+            check_options(rows.p, self.method, self.tol, self.max_iter, self.init),
+            reduce_span=self.reduce_span,
+            history=self.history,
+        )
+        problem = Problem(
+            rows,
+            check_weights(sample_weight, rows.n, "sample_weight"),
+            check_inner_product(self.inner_product, (rows.p,)),
+            omit_nan=check_nan_policy(self.nan_policy),
+            n_jobs=check_n_jobs(self.n_jobs),
+        )
+        result = solve(problem, options)
+        result.warn_unless_converged(self.method, options.tol)
+        return self._commit(rows.p, rows.names, _inner=problem.inner, **result.attributes())

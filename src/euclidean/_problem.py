@@ -1,0 +1,182 @@
+"""One median problem: rows, weights and an inner product, seen through sweeps."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ..core._jit import read_only
+from ..core._rows import Rows
+from ..core._sums import BAD_ROW, CURVATURE, PULL, RESIDUAL, WEIGHT, finish, merge
+from ..core._threads import map_in_order
+from ..core._types import Array, Floats
+from ..core._vectors import norm
+from . import _sweep_kernels as kernels
+from ._inner_product import DOT, InnerProduct
+
+BlockResult = TypeVar("BlockResult")
+
+EMPTY = read_only(np.empty(0))
+_NARROW_FROM = 50_000  # rows, from which compiling a kernel for one p is worth it
+
+
+class NoRowsError(ValueError):
+    """Every row was left out."""
+
+
+class Point(NamedTuple):
+    """high + low. `low` is None until rounding to float64 would hide a step from the solver."""
+
+    high: Floats
+    low: Floats | None = None
+
+
+class Problem:
+    """Minimise the weighted mean of |x − m| + <x − m, tilt> over m."""
+
+    def __init__(
+        self,
+        rows: Rows,
+        weights: Array | None = None,
+        inner: InnerProduct = DOT,
+        tilt: Floats = EMPTY,
+        omit_nan: bool = False,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.rows, self.inner, self.omit_nan, self.n_jobs = rows, inner, omit_nan, n_jobs
+        self.tilt = read_only(tilt)  # in whitened coordinates
+        self.n_sweeps = 0
+        # Weights are scaled to sum to at most one, so that a sum overflows only if a term does.
+        self._unit = 2.0 ** -rows.n.bit_length()
+        if weights is not None:
+            exponent = math.frexp(weights.max())[1]
+            if abs(exponent) > 500:
+                weights, exponent = np.ldexp(weights, -exponent), 0
+            self._unit *= 2.0**-exponent
+        self.weights = weights
+
+    def sample(self, indices: Array) -> "Problem":
+        """The same problem on some of the rows. Missing values are left for a full sweep to find."""
+        weights = None if self.weights is None else self.weights[indices]
+        return Problem(Rows(self.rows.take(indices)), weights, self.inner, self.tilt, True, 1)
+
+    def block_weights(self, start: int) -> Floats:
+        """The weights of a block, or an empty array if all rows weigh the same."""
+        if self.weights is None:
+            return EMPTY
+        part = self.weights[start : start + self.rows.block_rows]
+        return read_only(np.require(part, np.float64, "CA"))
+
+    def usable(self, start: int, block: Array) -> Array:
+        """Which rows of a block count."""
+        counts = np.isfinite(block).all(axis=1)
+        return counts if self.weights is None else counts & (self.block_weights(start) > 0)
+
+    def map_blocks(
+        self, function: Callable[[int, Array], BlockResult], result_bytes: int = 0
+    ) -> Iterator[BlockResult]:
+        """`function(start, block)` for each block, in order."""
+        rows = self.rows
+        return map_in_order(
+            lambda start: function(start, rows.block(start)), rows.starts, self.n_jobs, result_bytes
+        )
+
+    def sweep(self, point: Point) -> Floats:
+        """The finished sums at a point, with the pull in whitened coordinates."""
+        self.n_sweeps += 1
+        size = PULL + self.rows.p
+        centre, fine = self._kernel_point(point)
+        is_narrow = self.rows.p <= kernels.NARROW_MOST and self.rows.n >= _NARROW_FROM
+        narrow = tuple(centre.tolist()) if is_narrow and fine is None else None
+
+        def sweep_block(start: int, block: Array) -> tuple[int, Floats]:
+            sums, weights = np.empty(size), self.block_weights(start)
+            block = self._kernel_block(start, block, point)
+            kernels.sweep(block, weights, self._unit, centre, fine, narrow, self.omit_nan, sums)
+            if sums[BAD_ROW] >= 0:
+                self.rows.refuse(start + int(sums[BAD_ROW]))
+            return start, sums
+
+        parts = self.map_blocks(sweep_block, 8 * size)
+        _, sums = next(parts)
+        for start, later in parts:
+            merge(sums, later, start)
+        if sums[WEIGHT] == 0:
+            raise NoRowsError(
+                f"{self.rows.label} has no rows left: each has a missing value or zero weight."
+            )
+        if self.inner.stretch is not None:
+            sums[PULL:] *= self.inner.stretch
+        finish(sums, self.tilt)
+        return sums
+
+    def block_distances(self, start: int, block: Array, point: Point) -> Floats:
+        """Distances of a block's rows to a point; NaN for a row that is left out."""
+        out = np.empty(len(block))
+        kernels.distances(self._kernel_block(start, block, point), *self._kernel_point(point), out)
+        if math.isnan(out.min()):
+            refused = np.isinf(block).any(axis=1) if self.omit_nan else np.isnan(out)
+            if refused.any():
+                self.rows.refuse(start + int(np.argmax(refused)))
+        return out
+
+    def distances(self, point: Point) -> Floats:
+        out = np.empty(self.rows.n)
+
+        def fill(start: int, block: Array) -> None:
+            out[start : start + len(block)] = self.block_distances(start, block, point)
+
+        for _ in self.map_blocks(fill):
+            pass
+        return out
+
+    def _kernel_point(self, point: Point) -> tuple[Floats, Floats | None]:
+        if self.inner.factor is not None:
+            return np.zeros(self.rows.p), None
+        if point.low is None and self.inner.stretch is None:
+            return point.high, None
+        fine = np.empty((2, self.rows.p))
+        fine[0] = 0.0 if point.low is None else point.low
+        fine[1] = 1.0 if self.inner.stretch is None else self.inner.stretch
+        return point.high, fine
+
+    def _kernel_block(self, start: int, block: Array, point: Point) -> Array:
+        """Under a Gram matrix, kernels see whitened differences, which are exactly 0 on a row."""
+        if self.inner.factor is None:
+            return block
+        with np.errstate(all="ignore"):
+            gaps = block - point.high
+            gaps = self.inner.whiten(gaps if point.low is None else gaps - point.low)
+        for i in np.flatnonzero(~np.isfinite(gaps).all(axis=1)):
+            if np.isfinite(block[i]).all():
+                raise ValueError(f"The distance to row {start + i} overflows under inner_product.")
+            gaps[i] = block[i]
+        return read_only(gaps)
+
+    def move(self, point: Point, sums: Floats, step: Floats) -> Point:
+        """Add a whitened step to a point whose sums are `sums`."""
+        step = self.inner.unwhiten(step)
+        with np.errstate(all="ignore"):  # a trial beyond float64 is simply refused
+            if point.low is None and self.rounding_residual(point, sums) < sums[RESIDUAL] / 64:
+                return Point(point.high + step)
+            # Knuth's two-sum keeps what rounding drops.
+            step = step if point.low is None else step + point.low
+            high = point.high + step
+            taken = high - point.high
+            return Point(high, (point.high - (high - taken)) + (step - taken))
+
+    def rounding_residual(self, point: Point, sums: Floats) -> float:
+        """A bound on how much rounding a point to float64 can change its residual."""
+        spacing = 2.0**-53 * norm(point.high) * self.inner.largest_stretch
+        return float(sums[CURVATURE]) * spacing
+
+    def displacement(self, origin: Point, target: Point) -> Floats:
+        """The whitened step from one point to another."""
+        with np.errstate(all="ignore"):
+            step = target.high - origin.high
+            if target.low is not None:
+                step += target.low
+            if origin.low is not None:
+                step -= origin.low
+            return self.inner.whiten(step)
