@@ -10,6 +10,10 @@ _HOMES = {
     "ConvergenceWarning": "sklearn.exceptions",
     "Status": ".core._status",
     "History": ".core._result",
+    "Estimator": ".core._protocol",
+    "Median": ".core._protocol",
+    "ExactMedian": ".core._protocol",
+    "check_conformance": ".core._conformance",
     "GeometricMedian": ".euclidean._estimator",
     "geometric_median": ".euclidean._functions",
     "geometric_quantile": ".euclidean._functions",
@@ -20,6 +24,10 @@ __all__ = sorted(_HOMES)
 if TYPE_CHECKING:
     from sklearn.exceptions import ConvergenceWarning as ConvergenceWarning
 
+    from .core._conformance import check_conformance as check_conformance
+    from .core._protocol import Estimator as Estimator
+    from .core._protocol import ExactMedian as ExactMedian
+    from .core._protocol import Median as Median
     from .core._result import History as History
     from .core._status import Status as Status
     from .euclidean._estimator import GeometricMedian as GeometricMedian

@@ -61,7 +61,7 @@ def _as_array(value: Any, name: str) -> Array:
 def _from_objects(array: Array, name: str) -> Array:
     converted = np.full(array.shape, np.nan)
     missing = getattr(sys.modules.get("pandas"), "NA", None)
-    for place, entry in np.ma.ndenumerate(array):
+    for place, entry in np.ma.ndenumerate(array):  # type: ignore[no-untyped-call]
         if isinstance(entry, numbers.Real | np.bool_ | decimal.Decimal):
             converted[place] = entry
         elif entry is not None and entry is not missing:

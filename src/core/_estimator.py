@@ -23,7 +23,7 @@ class EstimatorBase(BaseEstimator, metaclass=ABCMeta):
         """Replace whatever an earlier fit left."""
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
-        vars(self).update(fitted, n_features_in_=n_features)
+        self.__dict__.update(fitted, n_features_in_=n_features)
         if names is not None:
             self.feature_names_in_ = names
         return self

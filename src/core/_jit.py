@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from ._types import Array
 
@@ -19,6 +20,9 @@ _OPTIONS = {
     # Kernels never allocate, so they can do without reference counts on every array argument.
     "_nrt": False,
 }
+
+# Passing a plain constant would compile a helper once more, for that literal.
+int64 = cast(Callable[[int], int], np.int64)
 
 
 def kernel(function: Function) -> Function:

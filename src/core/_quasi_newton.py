@@ -74,6 +74,7 @@ STATE = np.dtype(
         ("low_slope", "f8"),
         ("high", "f8"),
         ("high_slope", "f8"),
+        ("forecast", "f8"),  # where the last two slopes put the minimum
         ("growth", "f8"),
         ("n_trials", "i8"),
         # Memory.
@@ -130,6 +131,9 @@ def _judge(state: Any, vectors: Floats, sums: Floats, change: float) -> bool:
     slope = -dot(vectors[_DIRECTION], sums[PULL:])
     at_limit = state.length >= state.max_length
     if slope + sums[ATOM] < 0.9 * state.slope and not worse and not at_limit:
+        flattening = slope + sums[ATOM] - state.low_slope
+        ahead = -state.low_slope / flattening if flattening > 0.0 else math.inf
+        state.forecast = state.low + (state.length - state.low) * ahead
         state.low, state.low_slope = state.length, slope + sums[ATOM]
         return False
     slope -= sums[ATOM]
@@ -145,9 +149,7 @@ def _judge(state: Any, vectors: Floats, sums: Floats, change: float) -> bool:
 def _next_length(state: Any) -> float:
     low, high = state.low, state.high
     if high == math.inf:
-        flattening = state.low_slope - state.slope
-        secant = -state.slope / flattening if flattening > 0.0 else math.inf
-        factor = _clip(secant, 2.0, state.growth)
+        factor = _clip(state.forecast / low, 2.0, state.growth)
         state.growth *= state.growth
         return _clip(low * factor, low, state.max_length)
     weiszfeld = -state.slope / state.curvature  # never too long in flat space

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -57,7 +57,7 @@ class Problem:
         self.weights = weights
 
     def sample(self, indices: Array) -> "Problem":
-        """The same problem on some of the rows. Missing values are left for a full sweep to find."""
+        """The same problem on some of the rows. A full sweep will report missing values."""
         weights = None if self.weights is None else self.weights[indices]
         return Problem(Rows(self.rows.take(indices)), weights, self.inner, self.tilt, True, 1)
 
@@ -66,11 +66,11 @@ class Problem:
         if self.weights is None:
             return EMPTY
         part = self.weights[start : start + self.rows.block_rows]
-        return read_only(np.require(part, np.float64, "CA"))
+        return read_only(np.require(part, np.float64, ["C", "A"]))
 
     def usable(self, start: int, block: Array) -> Array:
         """Which rows of a block count."""
-        counts = np.isfinite(block).all(axis=1)
+        counts: Any = np.isfinite(block).all(axis=1)
         return counts if self.weights is None else counts & (self.block_weights(start) > 0)
 
     def map_blocks(

@@ -12,8 +12,9 @@ from ..core._result import History, Recorder, Result
 from ..core._sums import ATOM, NEAREST_DISTANCE, NEAREST_ROW, OBJECTIVE, RESIDUAL
 from ..core._types import Array, Floats
 from ._auto import solve_auto
-from ._classical import METHODS, Run
+from ._classical import METHODS
 from ._classical._reduction import Reduction
+from ._classical._run import Run
 from ._descent import Descent
 from ._problem import Point, Problem
 from ._start import coordinate_median

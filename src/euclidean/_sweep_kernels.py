@@ -12,10 +12,8 @@ and the square roots of the quadrature weights. Numba compiles the two cases apa
 import math
 from typing import Any
 
-import numpy as np
-
 from ..core import _simd as simd
-from ..core._jit import helper, inlined, kernel
+from ..core._jit import helper, inlined, int64, kernel
 from ..core._simd import LANES
 from ..core._sums import ATOM, BAD_ROW, CURVATURE, OBJECTIVE, PULL, WEIGHT, clear, note_nearest
 from ..core._types import Array, Floats
@@ -249,7 +247,7 @@ def sweep(
         stride, step, end = groups, 1, groups
     else:
         stride, step, end = 1, LANES, groups * LANES
-    i = np.int64(0)  # a plain 0 would compile the helpers a second time, for that literal
+    i = int64(0)
     while i < end:
         if narrow is None:
             i = _add_groups(X, i, weights, unit, point, fine, sums)
@@ -258,7 +256,7 @@ def sweep(
         if i < end:
             _add_rows(X, i, stride, weights, unit, point, fine, omit_nan, sums)
         i += step
-    _add_rows(X, groups * LANES, np.int64(1), weights, unit, point, fine, omit_nan, sums)
+    _add_rows(X, groups * LANES, int64(1), weights, unit, point, fine, omit_nan, sums)
 
 
 @kernel
