@@ -111,7 +111,7 @@ def measure(name: str, X: Floats, limit: float) -> Outcome | str:
     except ImportError:
         return "absent"
     outcomes: list[Outcome] = []
-    exponent = -7
+    exponent = -3
     while exponent >= -17:
         try:
             answer = peer(X, 10.0**exponent, limit)

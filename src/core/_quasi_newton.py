@@ -171,7 +171,8 @@ def _move_base(state: Any, vectors: Floats, sums: Floats, change: float) -> None
         slot = state.n_pairs % MEMORY
         combine(vectors[_PULL], 1.0, vectors[_PULL], -1.0, pull)
         turn = dot(vectors[_DIRECTION], vectors[_PULL])
-        if turn > 0.0:
+        # A long step that went well has nothing to teach about the curvature where it ended.
+        if turn > 0.0 and (state.residual < 0.2 or sums[RESIDUAL] > 0.1 * state.residual):
             assign(vectors[_MOVES + slot], 1.0, vectors[_DIRECTION])
             assign(vectors[_TURNS + slot], 1.0, vectors[_PULL])
             state.pair_length[slot], state.pair_turn[slot] = state.length, turn

@@ -98,10 +98,13 @@ class Problem:
                 self.rows.refuse(start + int(sums[BAD_ROW]))
             return start, sums
 
-        parts = self.map_blocks(sweep_block, 8 * size)
-        _, sums = next(parts)
-        for start, later in parts:
-            merge(sums, later, start)
+        if self.rows.n <= self.rows.block_rows:
+            _, sums = sweep_block(0, self.rows.block(0))
+        else:
+            parts = self.map_blocks(sweep_block, 8 * size)
+            _, sums = next(parts)
+            for start, later in parts:
+                merge(sums, later, start)
         if sums[WEIGHT] == 0:
             raise NoRowsError(
                 f"{self.rows.label} has no rows left: each has a missing value or zero weight."
@@ -157,9 +160,9 @@ class Problem:
     def move(self, point: Point, sums: Floats, step: Floats) -> Point:
         """Add a whitened step to a point whose sums are `sums`."""
         step = self.inner.unwhiten(step)
+        if point.low is None and self.rounding_residual(point, sums) < sums[RESIDUAL] / 64:
+            return Point(point.high + step)
         with np.errstate(all="ignore"):  # a trial beyond float64 is simply refused
-            if point.low is None and self.rounding_residual(point, sums) < sums[RESIDUAL] / 64:
-                return Point(point.high + step)
             # Knuth's two-sum keeps what rounding drops.
             step = step if point.low is None else step + point.low
             high = point.high + step

@@ -184,6 +184,7 @@ def _add_groups(
 ) -> int:
     """Add groups from `start` up to the first unusual one, and return where that begins."""
     stride, p = len(X) // LANES, X.shape[1]
+    prefetches, ahead = p < 2048 and X.size > 1 << 17, p if p > 64 else 64
     tally = _new_tally()
     i = start
     while i < stride:
@@ -193,6 +194,9 @@ def _add_groups(
         tally, ratio = _count_group(tally, squares, weights, unit, i, stride)
         ratios = simd.spread(ratio)
         for j in range(0, p, LANES):
+            # This loop reads only cached rows, so memory is free to bring later ones.
+            for lane in range(LANES if prefetches else 0):
+                simd.prefetch(X, (i + lane * stride) * p + ahead + j)
             gap = _gap(simd.load_rows(X, i * p + j, stride * p, p - j), point, fine, j, 1.0)
             pull = simd.load(sums, PULL + j, p - j) + simd.sum_vectors(gap * ratios)
             simd.store(sums, PULL + j, p - j, pull)
