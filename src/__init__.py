@@ -18,22 +18,40 @@ _HOMES = {
     "geometric_median": ".euclidean._functions",
     "geometric_quantile": ".euclidean._functions",
     "quadrature_weights": ".euclidean._quadrature",
+    "Streaming": ".core._protocol",
+    "Inference": ".core._protocol",
+    "load": ".core._checkpoint",
+    "CheckpointError": ".core._checkpoint",
+    "InferenceError": ".core._inference",
+    "WaldTest": ".core._inference",
+    "StreamingMedian": ".streaming._streaming_median",
+    "AveragedGradientMedian": ".streaming._averaged_gradient",
+    "StochasticNewtonMedian": ".streaming._stochastic_newton",
 }
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
     from sklearn.exceptions import ConvergenceWarning as ConvergenceWarning
 
+    from .core._checkpoint import CheckpointError as CheckpointError
+    from .core._checkpoint import load as load
     from .core._conformance import check_conformance as check_conformance
+    from .core._inference import InferenceError as InferenceError
+    from .core._inference import WaldTest as WaldTest
     from .core._protocol import Estimator as Estimator
     from .core._protocol import ExactMedian as ExactMedian
+    from .core._protocol import Inference as Inference
     from .core._protocol import Median as Median
+    from .core._protocol import Streaming as Streaming
     from .core._result import History as History
     from .core._status import Status as Status
     from .euclidean._estimator import GeometricMedian as GeometricMedian
     from .euclidean._functions import geometric_median as geometric_median
     from .euclidean._functions import geometric_quantile as geometric_quantile
     from .euclidean._quadrature import quadrature_weights as quadrature_weights
+    from .streaming._averaged_gradient import AveragedGradientMedian as AveragedGradientMedian
+    from .streaming._stochastic_newton import StochasticNewtonMedian as StochasticNewtonMedian
+    from .streaming._streaming_median import StreamingMedian as StreamingMedian
 
 
 def __getattr__(name: str) -> Any:

@@ -10,6 +10,11 @@ import geomedian as gm
 ESTIMATORS = [
     gm.GeometricMedian(),
     gm.GeometricMedian(method="vardi-zhang", max_iter=100_000),
+    gm.GeometricMedian(inference=True),
+    gm.StreamingMedian(),
+    gm.AveragedGradientMedian(),
+    gm.AveragedGradientMedian(n_bootstrap=20, inference=True),
+    gm.StochasticNewtonMedian(),
 ]
 
 

@@ -39,6 +39,15 @@ def check_real(
     raise ValueError(f"{name} must be a number in {interval}; got {value!r}.")
 
 
+def check_real_or_auto(name: str, value: Any, ends: str = "()") -> float | None:
+    """A positive number, or None for "auto"."""
+    if isinstance(value, str):
+        if value != "auto":
+            raise ValueError(f"{name} must be 'auto' or a number; got {value!r}.")
+        return None
+    return check_real(name, value, 0.0, ends=ends)
+
+
 def check_n_jobs(n_jobs: Any) -> int | None:
     if n_jobs is None:
         return None

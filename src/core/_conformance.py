@@ -1,7 +1,9 @@
 """One suite of checks for every estimator."""
 
 import copy
+import os
 import pickle
+import tempfile
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -12,7 +14,8 @@ from sklearn.base import clone, is_classifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.estimator_checks import check_estimator
 
-from ._protocol import Estimator, ExactMedian, Median
+from ._checkpoint import load
+from ._protocol import Estimator, ExactMedian, Median, Streaming
 from ._types import Array
 
 
@@ -99,4 +102,22 @@ def _measures_distances(fitted: Any, X: Array, y: Any) -> None:
         assert_allclose(fitted.objective_, distances.mean())
 
 
-_CHECKS = [_repeats_itself, _leaves_input_alone, _survives_bad_input, _measures_distances]
+def _streams(fitted: Any, X: Array, y: Any) -> None:
+    if not hasattr(fitted, "partial_fit"):
+        return
+    _require(isinstance(fitted, Streaming), "a streaming estimator counts rows and can be saved")
+    options = {"classes": fitted.classes_} if is_classifier(fitted) else {}
+    whole, cut = clone(fitted).partial_fit(X, y, **options), clone(fitted)
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # on reading after a few rows
+        path = os.path.join(folder, "checkpoint")
+        for rows in np.split(np.arange(len(X)), [1, 2, 9, len(X) // 3, len(X) - 1]):
+            cut.partial_fit(X[rows], None if y is None else y[rows], **options)
+            _answers(cut, X)
+            cut.save(path)
+            cut = load(path)
+    _require(cut.n_samples_seen_ == len(X), "n_samples_seen_ counts the rows")
+    assert_allclose(_answers(cut, X), _answers(whole, X), 1e-10, 1e-12, err_msg="Chunks matter.")
+
+
+_CHECKS = [_repeats_itself, _leaves_input_alone, _survives_bad_input, _measures_distances, _streams]

@@ -1,7 +1,9 @@
 """The estimator protocol, in parts. `check_conformance` tests the parts that an estimator has."""
 
+import os
 from typing import Any, Protocol, Self, runtime_checkable
 
+from ._inference import WaldTest
 from ._status import Status
 from ._types import Array, Floats
 
@@ -37,3 +39,27 @@ class ExactMedian(Median, Protocol):
     n_sweeps_: int
     converged_: bool
     status_: Status
+
+
+@runtime_checkable
+class Streaming(Estimator, Protocol):
+    """A fitted one-pass estimator, whose result does not depend on how its stream was cut."""
+
+    @property
+    def n_samples_seen_(self) -> int: ...
+
+    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self: ...
+
+    def save(self, path: str | os.PathLike[str]) -> None: ...
+
+
+@runtime_checkable
+class Inference(Estimator, Protocol):
+    """A fitted estimator with intervals and a test. Where theory fails: `InferenceError`."""
+
+    @property
+    def covariance_(self) -> Floats: ...
+
+    def confidence_interval(self, direction: Any = None, level: float = 0.95) -> Any: ...
+
+    def wald_test(self, point: Any) -> WaldTest: ...

@@ -4,22 +4,28 @@ import dataclasses
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
 
 from ..core._checks import check_choice, check_flag, check_n_jobs, check_nan_policy, check_weights
+from ..core._inference import InferenceMixin, Uncertainty
 from ..core._rows import table_rows
 from ._base import EuclideanMedian
 from ._inner_product import check_inner_product
 from ._problem import Problem
+from ._sandwich import check_width, sandwich_at
 from ._solve import check_options, solve
 
 
-class GeometricMedian(EuclideanMedian):
+class GeometricMedian(InferenceMixin, EuclideanMedian):
     """The exact geometric median, with its certificate.
 
     Parameters
     ----------
     method, tol, max_iter, init, inner_product, nan_policy, n_jobs
         As for `geometric_median`.
+    inference : bool
+        Whether to spend one more pass, of order p² a row, on `covariance_`,
+        `confidence_interval`, `confidence_band` and `wald_test`.
     reduce_span : "auto" or bool
         Whether a comparison method works in the span of the rows; "auto" does so when p > n.
         ``method="auto"`` decides this for itself.
@@ -56,6 +62,7 @@ class GeometricMedian(EuclideanMedian):
         inner_product: ArrayLike | None = None,
         nan_policy: str = "raise",
         n_jobs: int | None = None,
+        inference: bool = False,
         reduce_span: bool | str = "auto",
         history: bool = False,
     ) -> None:
@@ -66,6 +73,7 @@ class GeometricMedian(EuclideanMedian):
         self.inner_product = inner_product
         self.nan_policy = nan_policy
         self.n_jobs = n_jobs
+        self.inference = inference
         self.reduce_span = reduce_span
         self.history = history
 
@@ -75,6 +83,9 @@ class GeometricMedian(EuclideanMedian):
         rows.require_data()
         check_choice("reduce_span", self.reduce_span, ("auto", True, False))
         check_flag("history", self.history)
+        check_flag("inference", self.inference)
+        if self.inference:
+            check_width(rows.p)
         options = dataclasses.replace(
             check_options(rows.p, self.method, self.tol, self.max_iter, self.init),
             reduce_span=self.reduce_span,
@@ -89,4 +100,18 @@ class GeometricMedian(EuclideanMedian):
         )
         result = solve(problem, options)
         result.warn_unless_converged(self.method, options.tol)
-        return self._commit(rows.p, rows.names, _inner=problem.inner, **result.attributes())
+        found: Uncertainty | str = "pass inference=True"
+        if self.inference and not result.status.converged:
+            found = "the fit did not converge"
+        elif self.inference:
+            found = sandwich_at(problem, result.estimate).uncertainty(
+                result.estimate, problem.inner
+            )
+        fitted = {"_inner": problem.inner, "_found_uncertainty": found, **result.attributes()}
+        return self._commit(rows.p, rows.names, **fitted)
+
+    _found_uncertainty: Uncertainty | str
+
+    def _find_uncertainty(self) -> Uncertainty | str:
+        check_is_fitted(self)
+        return self._found_uncertainty

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ..core._checkpoint import stored
 from ..core._checks import check_point, finite_array
 from ..core._types import Array, Floats
 
 
+@stored("dot-product")
 class InnerProduct:
     """The ordinary dot product."""
 
@@ -24,6 +26,7 @@ class InnerProduct:
         return vectors
 
 
+@stored("quadrature")
 class Quadrature(InnerProduct):
     """<a, b> = sum of q·a·b."""
 
@@ -48,6 +51,7 @@ class Quadrature(InnerProduct):
         return vectors * self._inverse
 
 
+@stored("gram")
 class Gram(InnerProduct):
     """<a, b> = aᵀ·G·b."""
 

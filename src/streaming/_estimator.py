@@ -1,0 +1,193 @@
+"""The streaming part of the estimator protocol."""
+
+import copy
+import os
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
+
+from ..core._checkpoint import save
+from ..core._checks import check_flag, check_nan_policy, check_weights
+from ..core._estimator import EstimatorBase
+from ..core._optional import with_progress
+from ..core._rows import Rows, table_rows
+from ..core._types import Array, Floats
+from ._stream import Batch, State, Stream, all_finite, put_row
+
+_FLOAT64 = np.dtype(np.float64)
+
+
+class StreamingEstimator(EstimatorBase):
+    """`fit`, `partial_fit` and `save` around a `Stream`. Subclasses supply its first state."""
+
+    progress: bool
+    _stream: Stream
+    _takes_plain_rows = False  # whether a bare float64 row needs no check but for being finite
+    _has_targets = False
+    _point_ndim = 1
+
+    @abstractmethod
+    def _first_state(self, rows: Rows) -> State:
+        """Check the parameters, and set any attribute that lasts as long as the stream."""
+
+    def _rows(self, X: Any, allow_one_row: bool) -> Rows:
+        return table_rows(X, allow_one_row=allow_one_row)
+
+    def _targets(self, y: Any, n_rows: int) -> Floats | None:
+        return None
+
+    def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Start afresh, and take in X: an array, a frame, or an iterable of chunks.
+
+        A chunk is what `partial_fit` takes, or a tuple (X, y) or (X, y, sample_weight).
+        """
+        check_flag("progress", self.progress)
+        draft = self._unfitted_copy()
+        if self._is_chunked(X):
+            if y is not None or sample_weight is not None:
+                raise ValueError("Chunks carry their own y and sample_weight, as tuples.")
+            draft._take_chunks(X)
+        else:
+            rows = draft._rows(X, allow_one_row=False)
+            rows.require_data()
+            draft._fit_rows(X, rows, y, check_weights(sample_weight, rows.n, "sample_weight"))
+        if "_stream" not in vars(draft) or draft._stream.n_rows == 0:
+            raise ValueError("X has no rows, or none without a missing value or zero weight.")
+        draft._summary()  # warnings belong to this call
+        self.__dict__ = draft.__dict__
+        return self
+
+    def partial_fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Take in a chunk of rows, or one row. Parameters are read when the stream begins."""
+        if self._takes_plain_rows and sample_weight is None and type(X) is np.ndarray:
+            stream = self._stream
+            row = X[0] if X.ndim == 2 and len(X) == 1 else X
+            is_plain = row.ndim == 1 and row.dtype is _FLOAT64
+            if is_plain and put_row(stream.room.X, stream.n_waiting, row):
+                stream.n_waiting += 1
+                stream.cached = None
+                return self
+        draft = self._draft()
+        draft._take(X, draft._rows(X, allow_one_row=True), y, sample_weight)
+        self.__dict__ = draft.__dict__
+        return self
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a checkpoint for `geomedian.load`. The file is replaced in one step."""
+        save(self, path)
+
+    @property
+    def n_samples_seen_(self) -> int:
+        """The number of rows taken in, without those of zero weight or left out."""
+        check_is_fitted(self)
+        return self._stream.n_rows
+
+    def _summary(self) -> Any:
+        if self.n_samples_seen_ == 0:
+            raise NotFittedError(f"This {type(self).__name__} has seen no rows yet.")
+        return self._stream.summary()
+
+    def _draft(self) -> Self:
+        """A shallow copy to work on. It shares the stream, whose updates are all or nothing."""
+        twin = object.__new__(type(self))
+        twin.__dict__.update(vars(self))
+        return twin
+
+    def _unfitted_copy(self) -> Self:
+        draft = self._draft()
+        for name in [name for name in vars(draft) if name.endswith("_") and name[0] != "_"]:
+            delattr(draft, name)
+        for name in ("_stream", "_takes_plain_rows"):
+            draft.__dict__.pop(name, None)
+        return draft
+
+    def _is_chunked(self, X: Any) -> bool:
+        if isinstance(X, list | tuple):
+            first = X[0][0] if X and isinstance(X[0], tuple) and X[0] else X[0] if X else None
+            return len(getattr(first, "shape", ())) > self._point_ndim
+        is_table = hasattr(X, "__array__") or hasattr(X, "shape")
+        return isinstance(X, Iterable) and not is_table and not isinstance(X, str | bytes | dict)
+
+    def _take_chunks(self, chunks: Iterable[Any]) -> None:
+        for index, chunk in enumerate(with_progress(chunks, self.progress, "chunks")):
+            is_tuple = isinstance(chunk, tuple) and len(chunk) in (2, 3) and np.ndim(chunk[0]) > 0
+            X, y, weights = (*chunk, None)[:3] if is_tuple else (chunk, None, None)
+            try:
+                self._take(X, self._rows(X, allow_one_row=True), y, weights)
+            except ValueError as error:
+                raise ValueError(f"In chunk {index}: {error}") from None
+
+    def _fit_rows(self, X: Any, rows: Rows, y: Any, weights: Array | None) -> None:
+        self._take(X, rows, y, weights, self.progress)
+
+    def _take(self, X: Any, rows: Rows, y: Any, weights: Any, progress: bool = False) -> None:
+        weights = check_weights(weights, rows.n, "sample_weight", allow_all_zero=True)
+        if "_stream" in vars(self):
+            self._check_features(X, rows)
+        else:
+            self._begin(rows)
+        self._stream.extend(self._batches(rows, self._targets(y, rows.n), weights, progress))
+
+    def _begin(self, rows: Rows) -> None:
+        if rows.p == 0:
+            rows.require_data()
+        self.n_features_in_ = rows.p
+        if rows.names is not None:
+            self.feature_names_in_ = rows.names
+        self._stream = Stream(self._first_state(rows), rows.p, self._has_targets)
+        self._takes_plain_rows = rows.names is None and not self._has_targets
+
+    def _batches(
+        self, rows: Rows, y: Floats | None, weights: Array | None, progress: bool = False
+    ) -> Iterator[Batch]:
+        can_omit = hasattr(self, "nan_policy")
+        omit_nan = check_nan_policy(getattr(self, "nan_policy", "raise"))
+        step = max(rows.block_rows, self._stream.state.block_rows)
+        for start in with_progress(range(0, rows.n, step), progress, "blocks"):
+            X, part = rows.block(start, start + step), slice(start, start + step)
+            shares = np.ones(len(X)) if weights is None else np.array(weights[part], np.float64)
+            if not all_finite(X):
+                missing = ~np.isfinite(X).all(axis=1)
+                refused = np.isinf(X).any(axis=1) if omit_nan else missing
+                if refused.any():
+                    rows.refuse(start + int(np.argmax(refused)), can_omit)
+                shares[missing] = 0.0
+            batch = Batch(X, shares, None if y is None else y[part])
+            yield batch if shares.all() else batch[shares > 0]
+
+
+class MergeMixin(StreamingEstimator):
+    """`merge`, for estimators whose states have one."""
+
+    _shared_parameters: tuple[str, ...] = ()
+
+    def merge(self, other: Self) -> Self:
+        """Take in all that another estimator of this kind has seen, and return this one."""
+        if type(other) is not type(self):
+            raise TypeError(f"Cannot merge a {type(other).__name__} into a {type(self).__name__}.")
+        if other is self:
+            raise ValueError("Cannot merge an estimator with itself: its rows would count twice.")
+        for name in self._shared_parameters:
+            if not np.array_equal(getattr(self, name), getattr(other, name)):
+                raise ValueError(f"Cannot merge estimators that differ in {name}.")
+        if "_stream" not in vars(other):
+            return self
+        if "_stream" not in vars(self):
+            self.__dict__ = {**copy.deepcopy(vars(other)), **self.get_params(deep=False)}
+            return self
+        for name in ("n_features_in_", "feature_names_in_", "classes_"):
+            ours, theirs = getattr(self, name, None), getattr(other, name, None)
+            if ours is not None and theirs is not None and not np.array_equal(ours, theirs):
+                raise ValueError(
+                    f"Cannot merge estimators that differ in {name}: {ours}, {theirs}."
+                )
+        a, b = self._stream, other._stream
+        merged = a.restarted(a.state.merge(b.state), a.n_absorbed + b.n_absorbed)
+        merged.extend([a.waiting, b.waiting])
+        self._stream = merged
+        return self
