@@ -314,6 +314,7 @@ def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
 
 
 total = _reduction(lambda builder, a, b: builder.fadd(a, b))
+first = _reduction(lambda builder, a, b: a)
 largest = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from . import _simd as simd
 from ._jit import helper, kernel
 from ._simd import LANES
@@ -9,6 +11,24 @@ from ._types import Floats
 
 # A sum of squares in this range has lost nothing to underflow or overflow.
 SAFE_SQUARE_MIN, SAFE_SQUARE_MAX = 1e-280, 1e280
+
+
+def padded_zeros(*shape: int) -> Floats:
+    """Zeros whose last axis is rounded up to whole vectors, and begins on a cache line.
+
+    Kernels that read back what they just wrote stall on masked or straddling stores.
+    """
+    shape = (*shape[:-1], -(-shape[-1] // LANES) * LANES)
+    buffer = np.zeros(math.prod(shape) + LANES)
+    offset = -buffer.ctypes.data // 8 % LANES
+    return buffer[offset : offset + buffer.size - LANES].reshape(shape)
+
+
+def padded(values: Floats) -> Floats:
+    """A copy in the form of `padded_zeros`."""
+    copy = padded_zeros(*values.shape)
+    copy[..., : values.shape[-1]] = values
+    return copy
 
 
 @helper

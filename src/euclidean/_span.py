@@ -8,6 +8,7 @@ from ..core._simd import LANES
 from ..core._sums import NEAREST_DISTANCE, NEAREST_ROW
 from ..core._threads import map_in_order
 from ..core._types import Floats
+from ..core._vectors import padded_zeros
 from ._descent import descend
 from ._problem import EMPTY, Problem
 from ._span_kernels import PANEL, add_gram, blend_rows
@@ -35,7 +36,7 @@ def span_median(problem: Problem, centre: Floats, tol: float) -> Floats:
 
     def part_of_gram(columns: tuple[int, int]) -> Floats:
         gram = np.zeros((n + LANES, n + LANES))
-        add_gram(X, *columns, centre, stretch, _aligned_panel(n + LANES), gram)
+        add_gram(X, *columns, centre, stretch, padded_zeros(n + LANES, PANEL), gram)
         return gram[:n, :n]
 
     with np.errstate(all="ignore"):
@@ -56,13 +57,6 @@ def span_median(problem: Problem, centre: Floats, tol: float) -> Floats:
         map_in_order(lambda task: blend_rows(X, *task, centre, shares, out), tasks, problem.n_jobs)
     )
     return out
-
-
-def _aligned_panel(n_rows: int) -> Floats:
-    """Zeros that begin on a cache line, which doubles the rate of vector loads."""
-    buffer = np.zeros(n_rows * PANEL + LANES)
-    offset = -buffer.ctypes.data // 8 % LANES
-    return buffer[offset : offset + n_rows * PANEL].reshape(n_rows, PANEL)
 
 
 def _coordinates(gram: Floats) -> Floats:

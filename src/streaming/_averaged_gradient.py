@@ -61,6 +61,8 @@ class AveragedGradientMedian(StreamingMedianBase):
     array([1.  , 0.25])
     """
 
+    _notices_bad_rows = True
+
     def __init__(
         self,
         *,

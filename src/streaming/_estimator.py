@@ -17,7 +17,7 @@ from ..core._estimator import EstimatorBase
 from ..core._optional import with_progress
 from ..core._rows import Rows, table_rows
 from ..core._types import Array, Floats
-from ._stream import Batch, State, Stream, all_finite, put_row
+from ._stream import Batch, Overflow, State, Stream, all_finite, never_waits, put_row
 
 _FLOAT64 = np.dtype(np.float64)
 
@@ -28,6 +28,8 @@ class StreamingEstimator(EstimatorBase):
     progress: bool
     _stream: Stream
     _takes_plain_rows = False  # whether a bare float64 row needs no check but for being finite
+    # Whether states raise `Overflow` on a row that is not finite. That saves a pass over it.
+    _notices_bad_rows = False
     _has_targets = False
     _point_ndim = 1
 
@@ -131,7 +133,16 @@ class StreamingEstimator(EstimatorBase):
             self._check_features(X, rows)
         else:
             self._begin(rows)
-        self._stream.extend(self._batches(rows, self._targets(y, rows.n), weights, progress))
+        y = self._targets(y, rows.n)
+        try:
+            self._stream.extend(self._batches(rows, y, weights, progress, self._notices_bad_rows))
+        except Overflow as error:
+            overflow = error
+        else:
+            return
+        for _ in self._batches(rows, y, weights):
+            pass  # names a bad row, if one was the cause
+        raise overflow
 
     def _begin(self, rows: Rows) -> None:
         if rows.p == 0:
@@ -143,15 +154,22 @@ class StreamingEstimator(EstimatorBase):
         self._takes_plain_rows = rows.names is None and not self._has_targets
 
     def _batches(
-        self, rows: Rows, y: Floats | None, weights: Array | None, progress: bool = False
+        self,
+        rows: Rows,
+        y: Floats | None,
+        weights: Array | None,
+        progress: bool = False,
+        is_trusting: bool = False,
     ) -> Iterator[Batch]:
         can_omit = hasattr(self, "nan_policy")
         omit_nan = check_nan_policy(getattr(self, "nan_policy", "raise"))
-        step = max(rows.block_rows, self._stream.state.block_rows)
+        step = rows.block_rows * (4 if is_trusting and rows.is_in_place else 1)
+        step = -(-step // size) * size if (size := self._stream.state.block_rows) else step
         for start in with_progress(range(0, rows.n, step), progress, "blocks"):
             X, part = rows.block(start, start + step), slice(start, start + step)
             shares = np.ones(len(X)) if weights is None else np.array(weights[part], np.float64)
-            if not all_finite(X):
+            is_trusted = is_trusting and never_waits(X) and weights is None and not omit_nan
+            if not is_trusted and not all_finite(X):
                 missing = ~np.isfinite(X).all(axis=1)
                 refused = np.isinf(X).any(axis=1) if omit_nan else missing
                 if refused.any():

@@ -17,13 +17,13 @@ from ..core._random import RandomState, freeze, thaw
 from ..core._simd import LANES
 from ..core._threads import map_in_order
 from ..core._types import Array, Floats
-from ..core._vectors import SAFE_SQUARE_MAX, SAFE_SQUARE_MIN
+from ..core._vectors import SAFE_SQUARE_MAX, SAFE_SQUARE_MIN, padded
 from ..euclidean._inner_product import DOT, InnerProduct
 from ..euclidean._problem import EMPTY
 from ..euclidean._sandwich import Sandwich, typical_distance, unit_vectors
 from ..euclidean._sweep_kernels import measure_row
 from ._median import MedianSummary, exact_median
-from ._stream import Batch
+from ._stream import Batch, require_finite
 
 AUTO_STEP = 2.5  # median distances; the paper finds that c should be at least the mean distance
 NO_TRAIL = np.empty((0, 0))
@@ -44,7 +44,9 @@ def weighted_length(length: float, ratio: float, distance: float) -> float:
 @inlined
 def track_median(scale: float, distance: float, rate: float) -> float:
     """Robbins–Monro for the median of the distances, on a log scale."""
-    return scale * (1.0 + rate) if distance > scale else scale / (1.0 + rate)
+    up, down = simd.splat(1.0 + rate), simd.splat(1.0 / (1.0 + rate))
+    # A branch here would be mispredicted half the time.
+    return scale * simd.first(simd.where(simd.splat(distance) > scale, up, down))
 
 
 @kernel
@@ -53,12 +55,12 @@ def _follow(
     weights: Floats,
     multipliers: Floats,
     fine: Floats | None,
-    direction: Floats,
+    direction: Floats | None,
     constants: tuple[float, float, float, float, float],
     path: Floats,
     trail: Floats,
 ) -> tuple[float, float]:
-    """Advance `path`, the iterate over its average; returns the total weight and the scale.
+    """Advance `path`, the iterate over its average, padded; returns the total weight and the scale.
 
     A step of 0 stands for AUTO_STEP times the scale. `trail` gets each row minus the average.
     """
@@ -68,16 +70,16 @@ def _follow(
     for i in range(n):
         k += 1.0
         weight += weights[i]
-        squares = simd.splat(0.0)
+        squares = others = simd.splat(0.0)
         for j in range(0, p, LANES):
-            gap = simd.load(X, i * p + j, p - j) - simd.load(iterate, j, p - j)
+            gap = simd.load(X, i * p + j, p - j) - simd.load(iterate, j, LANES)
             if fine is not None:
                 gap *= simd.load(fine, p + j, p - j)
-            squares += gap * gap
-        square = simd.total(squares)
+            squares, others = others, squares + gap * gap  # two sums halve the latency
+        square = simd.total(squares + others)
         distance = math.sqrt(square)
         if not SAFE_SQUARE_MIN < square < SAFE_SQUARE_MAX:
-            size, unit, shrink = measure_row(X, i, iterate, fine)
+            size, unit, shrink = measure_row(X, i, iterate[:p], fine)
             distance = size / unit / shrink
         rate = decay(k, alpha)
         length = rate * (step if step > 0.0 else AUTO_STEP * scale)
@@ -90,17 +92,18 @@ def _follow(
             inverse = 1.0 / distance
             scale = track_median(scale, distance, rate) if scale > 0.0 else distance
         for j in range(0, p if trail.size else 0, LANES):
-            gap = simd.load(X, i * p + j, p - j) - simd.load(average, j, p - j)
+            gap = simd.load(X, i * p + j, p - j) - simd.load(average, j, LANES)
             simd.store(trail, i * p + j, p - j, gap)
         share = 1.0 / k
         for j in range(0, p, LANES):
-            point, mean = simd.load(iterate, j, p - j), simd.load(average, j, p - j)
+            simd.prefetch(X, i * p + j + 512)
+            point, mean = simd.load(iterate, j, LANES), simd.load(average, j, LANES)
             pull = (simd.load(X, i * p + j, p - j) - point) * inverse
-            if direction.size:
+            if direction is not None:
                 pull += simd.load(direction, j, p - j)
             point += pull * length
-            simd.store(iterate, j, p - j, point)
-            simd.store(average, j, p - j, mean + (point - mean) * share)
+            simd.store(iterate, j, LANES, point)
+            simd.store(average, j, LANES, mean + (point - mean) * share)
     return weight, scale
 
 
@@ -174,8 +177,8 @@ class Gradient:
 
     def absorb(self, batch: Batch) -> "Gradient":
         plan, (n, p) = self.plan, batch.X.shape
-        X, paths = read_only(plan.lift(batch.X)), self.paths.copy()
-        direction = read_only(EMPTY if plan.direction is None else plan.lift(plan.direction))
+        X, paths = read_only(plan.lift(batch.X)), padded(self.paths)
+        direction = None if plan.direction is None else read_only(plan.lift(plan.direction))
         constants = (plan.step, plan.alpha, float(self.n_rows), self.weight, self.scale)
         fine, trail = plan.fine(p), np.empty(X.shape) if plan.inference else NO_TRAIL
 
@@ -190,6 +193,7 @@ class Gradient:
             replicas = list(zip(paths[1:], doubled, strict=True))
             list(map_in_order(lambda pair: follow(*pair, NO_TRAIL), replicas, None))
             random = freeze(rng)
+        paths = paths[..., : X.shape[1]]
         require_finite(paths)
         sandwich = self.sandwich
         if plan.inference:
@@ -222,8 +226,3 @@ def add_gaps(
     """Add rows, each given by its difference from the estimate that came before it."""
     added = Sandwich.of(*unit_vectors(gaps, np.zeros(gaps.shape[1]), inner), weights, tilt)
     return added if sandwich is None else sandwich + added
-
-
-def require_finite(values: Floats) -> None:
-    if not np.isfinite(values).all():
-        raise ValueError("The recursion overflowed float64 on these rows. Rescale the data.")

@@ -11,31 +11,37 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core import _simd as simd
 from ..core._checkpoint import stored
-from ..core._jit import helper, kernel, read_only
+from ..core._jit import inlined, kernel, read_only
 from ..core._random import RandomState, freeze, thaw
+from ..core._simd import LANES
 from ..core._types import Array, Floats
-from ..core._vectors import assign, combine, dot, normalise
+from ..core._vectors import assign, combine, dot, normalise, padded, padded_zeros
 from ..euclidean._sandwich import Sandwich, typical_distance, unit_vectors
-from ._gradient import NO_TRAIL, add_gaps, decay, require_finite, weighted_length
+from ._gradient import NO_TRAIL, add_gaps, decay, weighted_length
 from ._median import MedianSummary, exact_median
-from ._stream import Batch
+from ._stream import Batch, require_finite
 
 
-@helper
-def _multiply(out: Floats, matrix: Floats, vector: Floats) -> None:
-    for j in range(out.size):
-        out[j] = dot(matrix[j], vector)
+@inlined
+def _multiply(out: Floats, symmetric: Floats, vector: Floats) -> None:
+    for j in range(0, out.size, LANES):
+        sums = others = simd.splat(0.0)
+        for i in range(len(symmetric)):
+            sums, others = others, sums + vector[i] * simd.load(symmetric, i * out.size + j, LANES)
+        simd.store(out, j, LANES, sums + others)
 
 
-@helper
+@inlined
 def _add_outer(inverse: Floats, vector: Floats, image: Floats) -> None:
     """Sherman–Morrison for adding vector·vectorᵀ. One scaled image keeps it exactly symmetric."""
     _multiply(image, inverse, vector)
     assign(image, 1.0 / math.sqrt(1.0 + dot(vector, image)), image)
-    for j in range(image.size):
-        for i in range(image.size):
-            inverse[j, i] -= image[j] * image[i]
+    for i in range(len(inverse)):
+        for j in range(0, image.size, LANES):
+            at, product = i * image.size + j, image[i] * simd.load(image, j, LANES)
+            simd.store(inverse, at, LANES, simd.load(inverse, at, LANES) - product)
 
 
 @kernel
@@ -50,17 +56,19 @@ def _follow(
     scratch: Floats,
     trail: Floats,
 ) -> None:
-    """Advance `path`, the iterate over its average. A negative omega means no averaging."""
+    """Advance `path`, the iterate over its average. Rows are padded. A negative omega stops averaging."""
     step, offset, gamma, omega, ridge, ridge_decay, scale = constants
     iterate, average = path[0], path[1]
-    row, unit, vector, image = scratch[0], scratch[1], scratch[2], scratch[3]
+    row, normal, unit, vector, image = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    p = X.shape[1]
     k, weight, log_weight = counters[0], counters[1], counters[2]
     for i in range(len(X)):
         k += 1.0
         weight += weights[i]
         ratio = weights[i] * k / weight
-        for j in range(row.size):
-            row[j] = X[i, j]
+        for j in range(0, p, LANES):
+            simd.store(row, j, LANES, simd.load(X, i * p + j, p - j))
+            simd.store(normal, j, LANES, simd.load(normals, i * p + j, p - j))
         combine(unit, 1.0, row, -1.0, iterate)
         distance = normalise(unit, unit)
         _multiply(image, inverse, unit)
@@ -73,16 +81,17 @@ def _follow(
         distance = normalise(unit, unit)
         if distance > 0.0:
             root = math.sqrt(ratio / (distance + 1e-9 * scale))
-            combine(vector, root, normals[i], -root * dot(unit, normals[i]), unit)
+            combine(vector, root, normal, -root * dot(unit, normal), unit)
             _add_outer(inverse, vector, image)
         if ridge > 0.0:
-            assign(vector, math.sqrt(ridge * k**-ridge_decay), normals[i])
+            assign(vector, math.sqrt(ridge * k**-ridge_decay), normal)
             _add_outer(inverse, vector, image)
 
         if omega < 0.0:
             assign(average, 1.0, iterate)
         else:
-            term = math.log(k + 1.0) ** omega
+            term = math.log(k + 1.0)
+            term = term * term if omega == 2.0 else term**omega
             log_weight += term
             combine(vector, 1.0, iterate, -1.0, average)
             combine(average, 1.0, average, term / log_weight, vector)
@@ -154,13 +163,14 @@ class Newton:
         plan, shape, rng = self.plan, batch.X.shape, thaw(self.random)
         ridge = 1 / self.scale if plan.ridge is None else plan.ridge
         constants = plan.step, plan.offset, plan.gamma, plan.omega, ridge, plan.ridge_decay
-        path, inverse, counters = self.path.copy(), self.inverse.copy(), self.counters.copy()
+        path, inverse, counters = padded(self.path), padded(self.inverse), self.counters.copy()
         trail = np.empty(shape) if plan.inference else NO_TRAIL
-        X, normals, scratch = read_only(batch.X), rng.normal(size=shape), np.empty((4, shape[1]))
+        X, normals, scratch = read_only(batch.X), rng.normal(size=shape), padded_zeros(5, shape[1])
         constants_and_scale = (*constants, self.scale)
         _follow(
             X, batch.weights, normals, constants_and_scale, counters, path, inverse, scratch, trail
         )
+        path, inverse = path[:, : shape[1]], inverse[:, : shape[1]]
         require_finite(path)
         sandwich = add_gaps(self.sandwich, trail, batch.weights) if plan.inference else None
         return Newton(plan, path, inverse, counters, self.scale, sandwich, freeze(rng), self.defect)

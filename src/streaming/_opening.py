@@ -11,7 +11,7 @@ from ..core._jit import read_only
 from ..core._types import Floats
 from ..core._vectors import norm
 from ._median import MedianSummary
-from ._stream import Batch, State
+from ._stream import Batch, State, require_finite
 
 _LONGEST_PLAIN_RUN = 16
 
@@ -35,6 +35,7 @@ class Opening:
     block_rows = 0
 
     def absorb(self, batch: Batch) -> State:
+        require_finite(batch.X)
         state = self
         if self.rest is None:
             first = batch.X[0].astype(np.float64) if self.first is None else self.first

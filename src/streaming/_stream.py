@@ -16,7 +16,16 @@ from ..core._jit import kernel, read_only
 from ..core._simd import LANES
 from ..core._types import Array, Floats
 
-_WAITING_ROWS, _WAITING_ELEMENTS = 512, 1 << 15  # held back to save calls, if any number will do
+_WAITING_ROWS, _WAITING_ELEMENTS = 4096, 1 << 15  # held back to save calls, if any number will do
+
+
+class Overflow(ValueError):
+    """A recursion met a number that is not finite."""
+
+
+def require_finite(values: Floats) -> None:
+    if not np.isfinite(values).all():
+        raise Overflow("The recursion overflowed float64 on these rows. Rescale the data.")
 
 
 @stored("batch")
@@ -157,7 +166,16 @@ class Stream:
 
 
 def _block_rows(state: State, p: int) -> int:
-    return state.block_rows or max(1, min(_WAITING_ROWS, _WAITING_ELEMENTS // p))
+    return state.block_rows or _waiting_rows(p)
+
+
+def _waiting_rows(p: int) -> int:
+    return max(1, min(_WAITING_ROWS, _WAITING_ELEMENTS // p))
+
+
+def never_waits(X: Array) -> bool:
+    """Whether a state that takes any number of rows is sure to get all of these at once."""
+    return len(X) > 2 * _waiting_rows(X.shape[1])
 
 
 def _write(room: Batch, first: int, part: Batch) -> None:
