@@ -27,6 +27,13 @@ _HOMES = {
     "StreamingMedian": ".streaming._streaming_median",
     "AveragedGradientMedian": ".streaming._averaged_gradient",
     "StochasticNewtonMedian": ".streaming._stochastic_newton",
+    "RiemannianMedian": ".manifolds._estimator",
+    "riemannian_median": ".manifolds._estimator",
+    "StreamingRiemannianMedian": ".manifolds._streaming",
+    "Ball": ".manifolds._ball",
+    "Guarantee": ".manifolds._ball",
+    "Curvature": ".manifolds._curvature",
+    "curvature_bounds": ".manifolds._spaces",
 }
 __all__ = sorted(_HOMES)
 
@@ -49,6 +56,13 @@ if TYPE_CHECKING:
     from .euclidean._functions import geometric_median as geometric_median
     from .euclidean._functions import geometric_quantile as geometric_quantile
     from .euclidean._quadrature import quadrature_weights as quadrature_weights
+    from .manifolds._ball import Ball as Ball
+    from .manifolds._ball import Guarantee as Guarantee
+    from .manifolds._curvature import Curvature as Curvature
+    from .manifolds._estimator import RiemannianMedian as RiemannianMedian
+    from .manifolds._estimator import riemannian_median as riemannian_median
+    from .manifolds._spaces import curvature_bounds as curvature_bounds
+    from .manifolds._streaming import StreamingRiemannianMedian as StreamingRiemannianMedian
     from .streaming._averaged_gradient import AveragedGradientMedian as AveragedGradientMedian
     from .streaming._stochastic_newton import StochasticNewtonMedian as StochasticNewtonMedian
     from .streaming._streaming_median import StreamingMedian as StreamingMedian

@@ -22,6 +22,7 @@ Class = TypeVar("Class", bound=type)
 FORMAT, VERSION = "geomedian-checkpoint", 1
 _CLASSES: dict[str, type] = {}
 _NAMES: dict[type, str] = {}
+_DESCRIBERS: list[Callable[[Any], Any]] = []
 
 
 class CheckpointError(ValueError):
@@ -36,6 +37,12 @@ def stored(name: str) -> Callable[[Class], Class]:
         return cls
 
     return register
+
+
+def describes(describe: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Let foreign objects be saved: `describe` gives None, or a stored object with `rebuild`."""
+    _DESCRIBERS.append(describe)
+    return describe
 
 
 def save(estimator: Any, path: str | os.PathLike[str]) -> None:
@@ -150,6 +157,8 @@ class _Encoder:
             return {"legacy_random": self.encode(value.get_state(legacy=False))}
         if isinstance(value, np.random.Generator) and type(value.bit_generator) is np.random.PCG64:
             return {"random": self.encode(value.bit_generator.state)}
+        for description in filter(None, (describe(value) for describe in _DESCRIBERS)):
+            return self.encode(description)
         if not hasattr(value, "__array__"):
             raise TypeError(f"A {type(value).__name__} cannot be saved in a checkpoint.")
         array = np.asarray(value)
@@ -193,5 +202,5 @@ class _Decoder:
                 instance: Any = object.__new__(_CLASSES[name])
                 restore = getattr(instance, "__setstate__", vars(instance).update)
                 restore(self.fields(fields))
-                return instance
+                return instance.rebuild() if hasattr(instance, "rebuild") else instance
         return value

@@ -52,6 +52,7 @@ STATE = np.dtype(
         ("max_iter", "i8"),
         ("tests_rows", "?"),
         ("noise", "f8"),  # relative error of an objective
+        ("floor", "f8"),  # a residual below this that stops falling is put down to rounding
         ("max_length", "f8"),
         ("axis_gain", "f8"),  # Newton's step over Weiszfeld's, along vectors[AXIS]
         ("rest_gain", "f8"),  # and across it
@@ -95,7 +96,7 @@ def reset(states: Array, tol: float, max_iter: int, tests_rows: bool) -> None:
     state = states[0]
     state.tol = tol if tol > ROUNDING else ROUNDING
     state.max_iter, state.tests_rows = max_iter, tests_rows
-    state.noise, state.max_length = 1e-12, _HUGE
+    state.noise, state.floor, state.max_length = 1e-12, 1e-13, _HUGE
     state.axis_gain = state.rest_gain = 1.0
     state.command, state.best_residual = START, math.inf
     state.n_iter = state.n_idle = state.n_pairs = state.n_rows_tried = 0
@@ -256,10 +257,10 @@ def advance(states: Array, vectors: Floats, sums: Floats, tilt: Floats) -> int:
         state.length = _next_length(state)
 
     converged = state.residual <= state.tol
-    stuck = not state.accepted and state.n_trials > (4 if state.best_residual < 1e-13 else 80)
+    stuck = not state.accepted and state.n_trials > (4 if state.best_residual < state.floor else 80)
     if not converged and state.n_iter >= state.max_iter:
         state.command = MAX_ITER
-    elif not converged and state.best_residual < 1e-13 and (stuck or state.n_idle > 3):
+    elif not converged and state.best_residual < state.floor and (stuck or state.n_idle > 3):
         state.command = PRECISION_LIMIT
     elif not converged and (state.n_idle > 100 or (stuck and state.n_pairs == 0)):
         state.command = STALLED

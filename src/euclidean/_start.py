@@ -19,7 +19,7 @@ _RUN = 8  # neighbouring rows, which share cache lines
 
 
 @functools.lru_cache(maxsize=32)
-def _spread_indices(n: int, count: int) -> Array:
+def spread_indices(n: int, count: int) -> Array:
     """Up to `count` increasing indices. The golden ratio keeps them from locking onto a period."""
     if n <= count:
         return np.arange(n)
@@ -30,7 +30,7 @@ def _spread_indices(n: int, count: int) -> Array:
 def central_row(problem: Problem) -> tuple[Floats, bool]:
     """A central one of a few rows, and whether those seem to lie on a line."""
     rows = problem.rows
-    indices = _spread_indices(rows.n, _SURVEY_ROWS)
+    indices = spread_indices(rows.n, _SURVEY_ROWS)
     sample = _survey_columns(problem, indices)
     if problem.weights is not None or not np.isfinite(sample).all():
         indices = _usable_among(problem, indices)
@@ -72,7 +72,7 @@ def sample_median(problem: Problem, start: Floats) -> tuple[Floats, Precondition
     size = min(n // 48, BLOCK_ELEMENTS // p, 24_000)
     if n < _SAMPLE_FROM or size < 8 * _RUN:
         return start, None
-    runs = _spread_indices(n // _RUN, size // _RUN)
+    runs = spread_indices(n // _RUN, size // _RUN)
     sample = problem.sample((runs[:, np.newaxis] * _RUN + np.arange(_RUN)).ravel())
     try:
         # Sampling error is about size**-0.5, and there is no use in going far below it.

@@ -31,7 +31,6 @@ class StreamingEstimator(EstimatorBase):
     # Whether states raise `Overflow` on a row that is not finite. That saves a pass over it.
     _notices_bad_rows = False
     _has_targets = False
-    _point_ndim = 1
 
     @abstractmethod
     def _first_state(self, rows: Rows) -> State:
@@ -108,10 +107,14 @@ class StreamingEstimator(EstimatorBase):
             draft.__dict__.pop(name, None)
         return draft
 
+    def _is_chunk(self, item: Any) -> bool:
+        """Whether an item of a list is a chunk rather than one row."""
+        return len(getattr(item, "shape", ())) > 1
+
     def _is_chunked(self, X: Any) -> bool:
         if isinstance(X, list | tuple):
             first = X[0][0] if X and isinstance(X[0], tuple) and X[0] else X[0] if X else None
-            return len(getattr(first, "shape", ())) > self._point_ndim
+            return self._is_chunk(first)
         is_table = hasattr(X, "__array__") or hasattr(X, "shape")
         return isinstance(X, Iterable) and not is_table and not isinstance(X, str | bytes | dict)
 

@@ -56,7 +56,7 @@ def _follow(
     scratch: Floats,
     trail: Floats,
 ) -> None:
-    """Advance `path`, the iterate over its average. Rows are padded. A negative omega stops averaging."""
+    """Advance `path`, the padded iterate over its average. A negative omega stops averaging."""
     step, offset, gamma, omega, ridge, ridge_decay, scale = constants
     iterate, average = path[0], path[1]
     row, normal, unit, vector, image = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]

@@ -1,0 +1,1 @@
+"""Medians on Riemannian manifolds."""

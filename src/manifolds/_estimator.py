@@ -1,0 +1,302 @@
+"""The Riemannian median as an estimator and as a function."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from ..core._checks import (
+    check_choice,
+    check_flag,
+    check_integer,
+    check_n_jobs,
+    check_real,
+    check_weights,
+    finite_array,
+)
+from ..core._inference import InferenceError, InferenceMixin, Uncertainty, WaldTest
+from ..core._quasi_newton import final_status
+from ..core._result import Recorder, Result
+from ..core._sums import ATOM, OBJECTIVE, RESIDUAL
+from ..core._types import Array, Floats
+from ..euclidean._solve import DEFAULT_MAX_ITER
+from . import yang
+from ._auto import guarantee_of, solve_auto
+from ._ball import Ball
+from ._base import ManifoldMedian
+from ._curvature import check_curvature
+from ._descent import Outcome
+from ._inference import find_uncertainty, tangent_basis
+from ._iterates import Iterates, weiszfeld
+from ._points import check_frame, read_points
+from ._problem import ManifoldProblem
+from ._starts import central_frame
+from ._subgradient import check_step_sequence, find_ball, subgradient
+
+
+class RiemannianMedian(InferenceMixin, ManifoldMedian):
+    """The point of a manifold with the least weighted sum of geodesic distances to the data.
+
+    Parameters
+    ----------
+    space : geomstats space or str
+        Any space whose metric has exp, log and dist, or "sphere", "hyperboloid", "poincare-ball",
+        "spd" (affine-invariant; real or complex) or "so3", which need no geomstats.
+    max_iter : int, optional
+        By default 1000.
+    lr, init_point, print_every, epsilon
+        Those of geomstats' `GeometricMedian`, in its order. `lr` scales the steps of "weiszfeld",
+        and `init_point` is `init`. The other two have no effect: see `history` and `tol`.
+    method : {"auto", "subgradient", "weiszfeld"}
+        Safeguarded quasi-Newton; Algorithm 1 of Yang (2010); or the iteration of Fletcher et al.
+    tol : float
+        The largest residual accepted.
+    init : point, optional
+    curvature : float or tuple, optional
+        (lower, upper, injectivity radius), for a space that `curvature_bounds` does not know.
+        "subgradient" needs the first two, and a global guarantee all three.
+    step_sequence : float, "harmonic", "sqrt" or callable
+        Yang's a_k, for k = 0, 1, ...: (k + 1) to minus this power, or a function into (0, 1].
+    center, radius : optional
+        Of Yang's ball. By default it is nearly centred, and allows the longest steps.
+    inference : bool
+        Whether to spend two more sweeps for each dimension on a confidence region.
+    history : bool
+        Whether to keep every iterate in `history_`; "subgradient" always does.
+    n_jobs : int, optional
+
+    Attributes
+    ----------
+    estimate_, objective_, residual_, status_, converged_, n_iter_, n_sweeps_, history_
+        As for `GeometricMedian`.
+    guarantee_ : Guarantee
+    curvature_ : Curvature or None
+    ball_, step_bound_, step_sizes_, tau_
+        After "subgradient": the `Ball`, the bound of Theorem 4.7, the steps taken, and a constant
+        of strong convexity from Theorem 3.7, or None.
+    covariance_ : ndarray of shape (dim, dim)
+        With `inference`, in the coordinates of `to_tangent`, as are the intervals.
+
+    Examples
+    --------
+    >>> median = RiemannianMedian("spd").fit([np.eye(2), 2 * np.eye(2), 100 * np.eye(2)])
+    >>> median.estimate_.tolist(), str(median.guarantee_)
+    ([[2.0, 0.0], [0.0, 2.0]], 'unique')
+    """
+
+    def __init__(
+        self,
+        space: Any,
+        max_iter: int | None = None,
+        lr: float = 1.0,
+        init_point: ArrayLike | None = None,
+        print_every: int | None = None,
+        epsilon: float | None = None,
+        *,
+        method: str = "auto",
+        tol: float = 1e-10,
+        init: ArrayLike | None = None,
+        curvature: float | tuple[float, ...] | None = None,
+        step_sequence: float | str | Callable[[int], float] = 0.75,
+        center: ArrayLike | None = None,
+        radius: float | None = None,
+        inference: bool = False,
+        history: bool = False,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.space = space
+        self.max_iter = max_iter
+        self.lr = lr
+        self.init_point = init_point
+        self.print_every = print_every
+        self.epsilon = epsilon
+        self.method = method
+        self.tol = tol
+        self.init = init
+        self.curvature = curvature
+        self.step_sequence = step_sequence
+        self.center = center
+        self.radius = radius
+        self.inference = inference
+        self.history = history
+        self.n_jobs = n_jobs
+
+    ball_: Ball
+    step_bound_: float
+    step_sizes_: Floats
+    tau_: float | None
+    _basis: Floats | None
+    _found_uncertainty: Uncertainty | str
+
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        weights: ArrayLike | None = None,
+    ) -> Self:
+        """Compute the median of the points X[0], X[1], ... `weights` is `sample_weight`."""
+        check_choice("method", self.method, ("auto", "subgradient", "weiszfeld"))
+        check_flag("history", self.history)
+        check_flag("inference", self.inference)
+        tol = check_real("tol", self.tol, 0.0, 1.0, "[)")
+        geometry, rows = read_points(X, self.space)
+        rows.require_data()
+        name, given = _either(weights=weights, sample_weight=sample_weight)
+        row_weights = check_weights(given, rows.n, name)
+        problem = ManifoldProblem(geometry, rows, row_weights, check_n_jobs(self.n_jobs))
+        problem.check()
+        recorder = Recorder() if self.history or self.method == "subgradient" else None
+        run, fitted = self._run(problem, tol, recorder)
+        history = None if recorder is None else recorder.history()
+        if history is not None:
+            history = dataclasses.replace(history, estimate=geometry.as_points(history.estimate))
+        objective, residual = float(run.sums[OBJECTIVE]), float(run.sums[RESIDUAL])
+        status = final_status(run.command, residual, run.sums[ATOM], tol)
+        estimate = geometry.as_points(run.frame.row).copy()
+        result = Result(
+            estimate, objective, residual, status, run.n_iter, problem.n_sweeps, history
+        )
+        result.warn_unless_converged(self.method, tol)
+        basis = tangent_basis(problem, run.frame) if self.inference else None
+        found: Uncertainty | str = (
+            "the fit did not converge" if self.inference else "pass inference=True"
+        )
+        if basis is not None and status.converged:
+            found = find_uncertainty(problem, run.frame, run.sums, basis)
+        fitted.update(result.attributes(), _basis=basis, _found_uncertainty=found)
+        return self._commit(estimate.size, None, **fitted)
+
+    def _run(
+        self, problem: ManifoldProblem, tol: float, recorder: Recorder | None
+    ) -> tuple[Outcome, dict[str, Any]]:
+        geometry = problem.geometry
+        curvature = check_curvature(self.curvature, geometry.curvature)
+        max_iter = (
+            DEFAULT_MAX_ITER
+            if self.max_iter is None
+            else check_integer("max_iter", self.max_iter, 0)
+        )
+        name, init = _either(init_point=self.init_point, init=self.init)
+        start = None if init is None else check_frame(name, init, geometry)
+        fitted: dict[str, Any] = {"curvature_": curvature}
+        if self.method == "auto":
+            run, guarantee = solve_auto(problem, start, curvature, tol, max_iter, recorder)
+            return run, {**fitted, "guarantee_": guarantee}
+        if self.method == "weiszfeld":
+            rate = check_real("lr", self.lr, 0, 2, "(]")
+            run = weiszfeld(
+                Iterates(problem, start or central_frame(problem), tol, max_iter, recorder), rate
+            )
+        elif curvature is None:
+            raise ValueError(
+                "method='subgradient' needs bounds on the sectional curvature, and those of this "
+                "space are not known. Pass curvature=(lower, upper, injectivity_radius)."
+            )
+        else:
+            sequence = check_step_sequence(self.step_sequence)
+            centre = None if self.center is None else check_frame("center", self.center, geometry)
+            ball = find_ball(problem, curvature, centre, self.radius)
+            run, record = subgradient(problem, ball, start, sequence, tol, max_iter, recorder)
+            fitted.update(ball_=record.ball, step_bound_=record.step_bound, tau_=record.tau)
+            fitted.update(step_sizes_=record.steps)
+        return run, {**fitted, "guarantee_": guarantee_of(problem, run, curvature)}
+
+    def error_bounds(self, tau: float | None = None, closed_form: bool = False) -> Floats:
+        """Bounds on the squared distance from each iterate in `history_` to the median.
+
+        They are those of Yang's Proposition 4.8, or with `closed_form` and harmonic steps those of
+        Proposition 4.10. `tau` is by default `tau_`, which is valid but very cautious.
+        """
+        check_is_fitted(self)
+        if not hasattr(self, "ball_") or not self.ball_.is_admissible:
+            raise ValueError("The bounds need method='subgradient', and data within Yang's ball.")
+        tau = self.tau_ if tau is None else tau
+        if tau is None:
+            raise ValueError("No tau was found: the points seem to lie on one geodesic. Pass one.")
+        steps, ball = self.step_sizes_, self.ball_
+        constants = tau, ball.support_radius, ball.radius, ball.curvature.lower
+        if not closed_form:
+            return yang.error_bounds(steps, *constants)
+        if not np.allclose(steps * np.arange(1, len(steps) + 1), self.step_bound_, 1e-12, 0):
+            raise ValueError("Proposition 4.10 needs step_sequence='harmonic'.")
+        return yang.harmonic_error_bounds(len(steps), self.step_bound_, *constants)
+
+    def _find_uncertainty(self) -> Uncertainty | str:
+        check_is_fitted(self)
+        return self._found_uncertainty
+
+    def _tangent_basis(self) -> Floats:
+        check_is_fitted(self)
+        if self._basis is None:
+            raise InferenceError("There are no tangent coordinates: pass inference=True.")
+        return self._basis
+
+    def to_tangent(self, X: Any) -> Floats:
+        """The logarithms of points at the estimate, in an orthonormal basis of the data's span."""
+        basis, (geometry, frame) = self._tangent_basis(), self._place()
+
+        def coordinates(_: int, block: Floats) -> Floats:
+            units, distances = geometry.units(frame, block)
+            return (geometry.gram(frame, basis, units) * distances).T
+
+        return np.concatenate(list(self._checked(X, geometry).map_blocks(coordinates)))
+
+    def from_tangent(self, coordinates: ArrayLike) -> Array:
+        """The points at these rows of tangent coordinates: the reverse of `to_tangent`."""
+        basis, (geometry, frame) = self._tangent_basis(), self._place()
+        vectors = np.atleast_2d(finite_array("coordinates", coordinates)) @ basis
+        return geometry.as_points(np.array([geometry.exp(frame, vector) for vector in vectors]))
+
+    def wald_test(self, point: ArrayLike) -> WaldTest:
+        """The chi-square test that the true median is `point`, a point of the manifold.
+
+        The points that it does not reject form the confidence region.
+        """
+        uncertainty, (geometry, frame) = self._uncertainty(), self._place()
+        log = geometry.log(frame, check_frame("point", point, geometry).row)
+        offset = geometry.gram(frame, log[np.newaxis], self._tangent_basis())[0]
+        if geometry.length(frame, log - offset @ self._tangent_basis()) > 1e-4 * uncertainty.unit:
+            raise InferenceError("There is no test: the data lie in a subspace that misses point.")
+        return uncertainty.test(offset)
+
+
+def _either(**synonyms: Any) -> tuple[str, Any]:
+    (first, a), (second, b) = synonyms.items()
+    if a is not None and b is not None:
+        raise ValueError(f"Pass {first} or {second}, not both.")
+    return (second, b) if a is None else (first, a)
+
+
+def riemannian_median(
+    X: Any,
+    space: Any,
+    weights: ArrayLike | None = None,
+    *,
+    method: str = "auto",
+    tol: float = 1e-10,
+    max_iter: int | None = None,
+    init: ArrayLike | None = None,
+    curvature: float | tuple[float, ...] | None = None,
+    n_jobs: int | None = None,
+) -> Array:
+    """The weighted median of the points X[0], X[1], ... of a manifold.
+
+    The parameters are those of `RiemannianMedian`, whose `guarantee_` also says whether the
+    result is known to be the global minimum. Single precision in gives single precision out.
+
+    Examples
+    --------
+    >>> riemannian_median([[0, 0, 1]] * 3 + [[0, 0, -1]], "sphere")
+    array([0., 0., 1.])
+    """
+    options: dict[str, Any] = {"method": method, "tol": tol, "init": init, "curvature": curvature}
+    median = RiemannianMedian(space, max_iter, n_jobs=n_jobs, **options).fit(X, weights=weights)
+    dtype = getattr(X, "dtype", None)
+    is_single = isinstance(dtype, np.dtype) and dtype.name in ("float32", "complex64")
+    single = np.complex64 if np.iscomplexobj(median.estimate_) else np.float32
+    return median.estimate_.astype(single) if is_single else median.estimate_

@@ -1,0 +1,1 @@
+"""One geometry a file, each behind the interface of `_geometry`."""

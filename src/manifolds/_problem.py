@@ -1,0 +1,168 @@
+"""Weighted points on a manifold, seen through sweeps."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+import numpy as np
+
+from ..core import _simd as simd
+from ..core._jit import kernel, read_only
+from ..core._rows import Rows
+from ..core._simd import LANES
+from ..core._sums import (
+    ATOM,
+    BAD_ROW,
+    CURVATURE,
+    OBJECTIVE,
+    PULL,
+    RESIDUAL,
+    WEIGHT,
+    clear,
+    finish,
+    merge,
+    note_nearest,
+)
+from ..core._threads import map_in_order
+from ..core._types import Array, Floats
+from ..euclidean._problem import EMPTY
+from ..euclidean._start import spread_indices
+from ._geometry import Frame, Geometry
+from ._points import block_size, check_block
+
+BlockResult = TypeVar("BlockResult")
+
+FARTHEST_DISTANCE, FARTHEST_ROW = RESIDUAL + 1, RESIDUAL + 2  # further slots of the sums
+
+
+def touching(frame: Frame) -> float:
+    """The distance up to which a point counts as the frame's own: rounding cannot part them."""
+    return min(4 * frame.resolution, 1e-6)
+
+
+@kernel
+def _add_up(units: Floats, distances: Floats, weights: Floats, near: float, sums: Floats) -> None:
+    """Write the sums of `_sums` for a block. Zeroes the units of rows on the point."""
+    n, p = units.shape
+    clear(sums)
+    total = objective = curvature = 0.0
+    nearest, farthest = math.inf, -1.0
+    for i in range(n):
+        weight, distance = weights[i], distances[i] if not distances[i] <= near else 0.0
+        if weight == 0.0 or distance == 0.0:
+            for j in range(p):
+                units[i, j] = 0.0
+            if weight == 0.0:
+                continue
+            sums[ATOM] += weight
+        elif distance < math.inf:
+            objective += weight * distance
+            curvature += weight / distance
+        elif sums[BAD_ROW] < 0:
+            sums[BAD_ROW] = i
+        total += weight
+        if distance <= nearest:
+            nearest = distance
+            note_nearest(sums, distance, 1.0 * i, weight)
+        if distance > farthest:
+            farthest, sums[FARTHEST_ROW] = distance, i
+    sums[WEIGHT], sums[OBJECTIVE], sums[CURVATURE] = total, objective, curvature
+    sums[FARTHEST_DISTANCE] = farthest
+    for j in range(0, p, LANES):
+        pull = simd.splat(0.0)
+        for i in range(n):
+            pull += weights[i] * simd.load(units, i * p + j, p - j)
+        simd.store(sums, PULL + j, p - j, pull)
+
+
+class ManifoldProblem:
+    def __init__(
+        self, geometry: Geometry, rows: Rows, weights: Array | None = None, n_jobs: int | None = 1
+    ) -> None:
+        self.geometry, self.rows, self.weights = geometry, rows, weights
+        self.n_jobs = n_jobs if geometry.is_fast else 1
+        self.n_sweeps = 0
+        self._size = block_size(rows)
+        self.starts = range(0, rows.n, self._size)
+        self._largest = 1.0 if weights is None else float(weights.max())
+        self._ones = read_only(np.ones(min(rows.n, self._size)))
+
+    def check(self) -> None:
+        self.rows.require_data()
+        list(self.map_blocks(lambda start, X: check_block(self.geometry, self.rows, start, X)))
+
+    def block(self, start: int) -> Floats:
+        return np.asarray(self.rows.block(start, start + self._size), np.float64)
+
+    def block_weights(self, start: int) -> Floats:
+        if self.weights is None:
+            return self._ones[: self.rows.n - start]
+        part = self.weights[start : start + self._size]
+        return read_only(np.divide(part, self._largest, dtype=np.float64))
+
+    def map_blocks(self, function: Callable[[int, Floats], BlockResult]) -> Iterator[BlockResult]:
+        return map_in_order(
+            lambda start: function(start, self.block(start)),
+            self.starts,
+            self.n_jobs,
+            8 * self.rows.p,
+        )
+
+    def frame(self, index: int) -> Frame:
+        return self.geometry.frame(self.rows.row(index))
+
+    def spread_rows(self, count: int) -> Array:
+        """Up to `count` rows of positive weight, from all over the data."""
+        if self.weights is None:
+            return spread_indices(self.rows.n, count)
+        counted = np.flatnonzero(self.weights)
+        return counted[spread_indices(len(counted), count)]
+
+    def sample(self, count: int) -> "ManifoldProblem":
+        """The same problem on about `count` rows, drawn in proportion to their weight."""
+        if self.weights is None:
+            return ManifoldProblem(self.geometry, Rows(self.rows.take(self.spread_rows(count))))
+        edges = np.cumsum(self.weights / self._largest, dtype=np.float64)
+        marks = (spread_indices(1 << 40, count) + 0.5) * (edges[-1] / (1 << 40))
+        indices, repeats = np.unique(np.searchsorted(edges, marks), return_counts=True)
+        return ManifoldProblem(self.geometry, Rows(self.rows.take(indices)), repeats)
+
+    def distances(self, frame: Frame) -> Floats:
+        found = np.concatenate(list(self.map_blocks(lambda _, X: self.geometry.units(frame, X)[1])))
+        found[found <= touching(frame)] = 0.0
+        return found
+
+    def sweep(self, frame: Frame) -> Floats:
+        """The finished sums. Where the geometry fails, the objective is NaN and BAD_ROW is set."""
+        self.n_sweeps += 1
+        geometry, near = self.geometry, touching(frame)
+
+        def sweep_block(start: int, block: Floats) -> tuple[int, Floats]:
+            sums = np.empty(PULL + geometry.vector_size)
+            _add_up(*geometry.units(frame, block), self.block_weights(start), near, sums)
+            return start, sums
+
+        parts = self.map_blocks(sweep_block)
+        _, sums = next(parts)
+        for start, later in parts:
+            merge(sums, later, start)
+            if later[FARTHEST_DISTANCE] > sums[FARTHEST_DISTANCE]:
+                sums[FARTHEST_DISTANCE] = later[FARTHEST_DISTANCE]
+                sums[FARTHEST_ROW] = start + later[FARTHEST_ROW]
+            if later[BAD_ROW] >= 0 > sums[BAD_ROW]:
+                sums[BAD_ROW] = start + later[BAD_ROW]
+        finish(sums, EMPTY)
+        if sums[BAD_ROW] >= 0:
+            sums[OBJECTIVE] = sums[RESIDUAL] = math.nan
+        elif not geometry.is_orthonormal:
+            sums[RESIDUAL] = max(0.0, geometry.length(frame, sums[PULL:]) - sums[ATOM])
+        return sums
+
+    def first_sweep(self, frame: Frame) -> Floats:
+        sums = self.sweep(frame)
+        if sums[BAD_ROW] >= 0:
+            raise ValueError(
+                f"The space gives no finite logarithm from the start to point "
+                f"{int(sums[BAD_ROW])} of X. Pass another init, or check that point."
+            )
+        return sums

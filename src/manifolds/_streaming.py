@@ -1,0 +1,155 @@
+"""A one-pass median on a manifold: stochastic subgradient steps with geodesic averaging.
+
+After an exact start, each batch moves the iterate by γ_n times its summed unit vectors, with
+γ_n = c·n^(−alpha). The average then moves along the geodesic to the iterate, by the batch's share
+of the rows. Batches grow more slowly than 1/γ_n, so that the steps still shrink.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..core._checkpoint import stored
+from ..core._checks import check_real, check_real_or_auto
+from ..core._rows import Rows
+from ..core._types import Array, Floats
+from ..euclidean._sandwich import typical_distance
+from ..streaming._estimator import StreamingEstimator
+from ..streaming._gradient import AUTO_STEP
+from ..streaming._stream import Batch, State, require_finite
+from . import _recipes  # noqa: F401  (lets checkpoints hold geomstats spaces)
+from ._auto import solve_auto
+from ._base import ManifoldMedian
+from ._geometry import Geometry
+from ._points import as_rows, block_size, check_block, read_points
+from ._problem import ManifoldProblem, touching
+from ._spaces import find_geometry
+
+
+@stored("geodesic-average")
+@dataclass(frozen=True)
+class GeodesicAverage:
+    space: Any
+    shape: tuple[int, ...]
+    is_complex: bool
+    step: float | None
+    alpha: float
+    n_rows: int = 0
+    weight: float = 0.0
+    scale: float = 0.0  # the median distance
+    path: Floats | None = None  # the iterate, and its average
+    run_weight: float = 0.0  # of first blocks that were all one point, which is then `path`
+
+    @property
+    def geometry(self) -> Geometry:
+        return find_geometry(self.space, self.shape, self.is_complex)
+
+    @property
+    def block_rows(self) -> int:
+        if self.scale == 0:
+            return 256
+        return min(int(0.5 * self.n_rows ** (0.8 * self.alpha)), 4096)
+
+    def absorb(self, batch: Batch) -> "GeodesicAverage":
+        X, n_rows = np.asarray(batch.X, np.float64), self.n_rows + len(batch)
+        state = replace(self, n_rows=n_rows, weight=self.weight + float(batch.weights.sum()))
+        if self.path is None or self.scale == 0:
+            return state._opened(X, batch.weights)
+        geometry = self.geometry
+        iterate, average = map(geometry.frame, self.path)
+        units, distances = geometry.units(iterate, X)
+        shares = batch.weights * (distances > touching(iterate)) * (n_rows / state.weight)
+        # Batches vote on the scale, so one that is mostly outliers cannot blow up the step.
+        vote = np.mean(np.sign(distances[shares > 0] - self.scale)) if shares.any() else 0.0
+        scale = self.scale * math.exp(vote * min(1.0, 16 * len(X) / n_rows))
+        # On negative curvature the objective bends at least this much, however far the data are.
+        bend = math.sqrt(max(0.0, -geometry.curvature.lower)) if geometry.curvature else 0.0
+        constant = self.step or AUTO_STEP / math.hypot(1 / self.scale, bend)
+        vector = constant * n_rows**-self.alpha * (shares @ units)
+        require_finite(vector)
+        row = geometry.moved(iterate, vector).row
+        # Later iterates weigh more, so that a bad beginning fades quickly.
+        share = 1 - (self.n_rows / n_rows) ** 1.25
+        mean = geometry.moved(average, share * geometry.log(average, row)).row
+        return replace(state, scale=scale, path=np.array([row, mean]))
+
+    def _opened(self, X: Floats, weights: Floats) -> "GeodesicAverage":
+        """Solve exactly, until the rows so far have some spread around a median that is no atom."""
+        geometry = self.geometry
+        if self.path is not None:
+            X, weights = np.vstack([self.path[:1], X]), np.append(self.run_weight, weights)
+        problem = ManifoldProblem(geometry, Rows(X), weights)
+        frame = solve_auto(problem, None, geometry.curvature, 1e-10, 200, None)[0].frame
+        scale = typical_distance(problem.distances(frame))
+        return replace(self, scale=scale, path=np.array([frame.row] * 2), run_weight=self.weight)
+
+    def summary(self) -> Array:
+        assert self.path is not None
+        return self.geometry.as_points(self.path[1])
+
+
+class StreamingRiemannianMedian(StreamingEstimator, ManifoldMedian):
+    """The median on a manifold in one pass. It needs points in random order.
+
+    Parameters
+    ----------
+    space : geomstats space or str
+        As for `RiemannianMedian`.
+    step : "auto" or float
+    alpha : float in (0.5, 1)
+        Point n moves the iterate by step·n^(−alpha); "auto" follows the median distance.
+    progress : bool
+        Whether `fit` shows a progress bar.
+
+    Attributes
+    ----------
+    estimate_ : ndarray
+    n_samples_seen_ : int
+    """
+
+    def __init__(
+        self, space: Any, *, step: float | str = "auto", alpha: float = 0.75, progress: bool = False
+    ) -> None:
+        self.space = space
+        self.step = step
+        self.alpha = alpha
+        self.progress = progress
+
+    @property
+    def estimate_(self) -> Array:  # type: ignore[override]
+        """The estimate from all the points so far."""
+        return self._summary().copy()
+
+    def _is_chunk(self, item: Any) -> bool:
+        shape = getattr(item, "shape", ())
+        if not isinstance(self.space, str):
+            return len(shape) > len(getattr(self.space, "shape", shape))
+        return len(shape) > (
+            2 if self.space == "spd" or (self.space, *shape) == ("so3", 3, 3) else 1
+        )
+
+    def _rows(self, X: Any, allow_one_row: bool) -> Rows:
+        if "_stream" in vars(self):
+            return as_rows(X, self._stream.state.geometry, allow_one_row)
+        geometry, rows = read_points(X, self.space, allow_one_row)
+        self._form = geometry.shape, geometry.is_complex
+        return rows
+
+    def _first_state(self, rows: Rows) -> State:
+        step, alpha = check_real_or_auto("step", self.step), check_real("alpha", self.alpha, 0.5, 1)
+        return GeodesicAverage(self.space, *self._form, step, alpha)
+
+    def _begin(self, rows: Rows) -> None:
+        super()._begin(rows)
+        self._takes_plain_rows = False  # every point must be checked against the manifold
+
+    def _batches(self, rows: Rows, *arguments: Any) -> Iterator[Batch]:
+        geometry, size = self._stream.state.geometry, block_size(rows)
+        for start in range(0, rows.n, size):
+            check_block(
+                geometry, rows, start, np.asarray(rows.block(start, start + size), np.float64)
+            )
+        return super()._batches(rows, *arguments)
