@@ -68,12 +68,14 @@ def cardot_table(runs: int) -> Iterator[list[Any]]:
         ]
 
 
-def paper_method(variant: str, radius: float, rng: np.random.Generator) -> Any:
-    """The paper prints no step or regulariser constants, so all of them are 1 here."""
+def paper_method(variant: str, radius: float, rng: np.random.Generator, ones: bool = True) -> Any:
+    """The paper prints no step or regulariser constants, so two choices are shown: all of them 1;
+    or no regulariser, and for ASGD a step of the size that Cardot et al. advise.
+    """
     init = radius * rng.normal(size=10)
     if variant == "asgd":
-        return gm.AveragedGradientMedian(step=1.0, init=init, inference=True)
-    constants = {"initial_hessian": 1.0, "regularization": 1.0, "random_state": rng}
+        return gm.AveragedGradientMedian(step=1.0 if ones else 5.0, init=init, inference=True)
+    constants = {"initial_hessian": 1.0, "regularization": float(ones), "random_state": rng}
     return gm.StochasticNewtonMedian(variant=variant, init=init, **constants)
 
 
@@ -84,10 +86,12 @@ def level(structure: str, make: Callable[[np.random.Generator], Any], runs: int)
 
 def level_table(runs: int) -> Iterator[list[Any]]:
     for (structure, radius), printed in LEVELS.items():
-        ours = (
-            level(structure, functools.partial(paper_method, v, radius), runs) for v in VARIANTS
-        )
-        yield [structure, radius, *(f"{a:.1f} ({b})" for a, b in zip(ours, printed, strict=True))]
+        cells = []
+        for variant, shown in zip(VARIANTS, printed, strict=True):
+            make = functools.partial(paper_method, variant, radius)
+            ours = [level(structure, functools.partial(make, ones=o), runs) for o in (True, False)]
+            cells.append(f"{ours[0]:.1f} / {ours[1]:.1f} ({shown})")
+        yield [structure, radius, *cells]
     defaults = [gm.StochasticNewtonMedian(variant=variant) for variant in VARIANTS[:3]]
     defaults.append(gm.AveragedGradientMedian(inference=True))
     for structure in ROOTS:
@@ -104,7 +108,7 @@ def plot_errors(path: str, runs: int) -> None:
         for variant in VARIANTS:
             errors = np.zeros(len(sizes))
             for rng in generators(runs):
-                median = paper_method(variant, radius, rng).set_params(inference=False)
+                median = paper_method(variant, radius, rng, False).set_params(inference=False)
                 chunks = np.split(rng.normal(size=(15_000, 10)) @ ROOTS[structure], sizes[:-1])
                 errors += [np.sum(median.partial_fit(chunk).estimate_ ** 2) for chunk in chunks]
             axes.loglog(sizes, errors / runs, label=variant.upper())

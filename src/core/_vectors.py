@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from . import _simd as simd
-from ._jit import helper, kernel
+from ._jit import helper, inlined, kernel
 from ._simd import LANES
 from ._types import Floats
 
@@ -29,6 +29,20 @@ def padded(values: Floats) -> Floats:
     copy = padded_zeros(*values.shape)
     copy[..., : values.shape[-1]] = values
     return copy
+
+
+@inlined
+def count_groups(n: int) -> int:
+    """For kernels that keep one row in each lane."""
+    return n if n < LANES else -(-n // LANES)
+
+
+@inlined
+def place_group(group: int, n: int) -> tuple[int, int]:
+    """The first row and the step between lanes. Rows repeat rather than run past the end."""
+    if n < LANES:
+        return group, 0
+    return (group * LANES if (group + 1) * LANES < n else n - LANES), 1
 
 
 @helper

@@ -11,7 +11,7 @@ from ..core._types import Floats
 from ._geometry import Frame, Geometry, OffManifold
 from ._spaces import find_geometry
 
-_BLOCK_ELEMENTS = 1 << 15
+_BLOCK_ELEMENTS = 1 << 16
 
 
 def _numbers(X: Any, name: str) -> Any:

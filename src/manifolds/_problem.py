@@ -7,13 +7,14 @@ from typing import TypeVar
 import numpy as np
 
 from ..core import _simd as simd
-from ..core._jit import kernel, read_only
+from ..core._jit import helper, kernel, read_only
 from ..core._rows import Rows
 from ..core._simd import LANES
 from ..core._sums import (
     ATOM,
     BAD_ROW,
     CURVATURE,
+    NEAREST_DISTANCE,
     OBJECTIVE,
     PULL,
     RESIDUAL,
@@ -42,37 +43,46 @@ def touching(frame: Frame) -> float:
 
 @kernel
 def _add_up(units: Floats, distances: Floats, weights: Floats, near: float, sums: Floats) -> None:
-    """Write the sums of `_sums` for a block. Zeroes the units of rows on the point."""
+    """Write the sums of `_sums` for a block. Zeroes the units of rows that do not pull."""
     n, p = units.shape
     clear(sums)
-    total = objective = curvature = 0.0
-    nearest, farthest = math.inf, -1.0
-    for i in range(n):
-        weight, distance = weights[i], distances[i] if not distances[i] <= near else 0.0
-        if weight == 0.0 or distance == 0.0:
-            for j in range(p):
-                units[i, j] = 0.0
-            if weight == 0.0:
-                continue
-            sums[ATOM] += weight
-        elif distance < math.inf:
-            objective += weight * distance
-            curvature += weight / distance
-        elif sums[BAD_ROW] < 0:
-            sums[BAD_ROW] = i
+    sums[FARTHEST_DISTANCE] = -1.0
+    total = objective = curvature = simd.splat(0.0)
+    for first in range(0, n, LANES):
+        weight, distance = (
+            simd.load(weights, first, n - first),
+            simd.load(distances, first, n - first),
+        )
+        pulls = (weight > 0.0) & (distance > near)
         total += weight
-        if distance <= nearest:
-            nearest = distance
-            note_nearest(sums, distance, 1.0 * i, weight)
-        if distance > farthest:
-            farthest, sums[FARTHEST_ROW] = distance, i
-    sums[WEIGHT], sums[OBJECTIVE], sums[CURVATURE] = total, objective, curvature
-    sums[FARTHEST_DISTANCE] = farthest
+        objective += simd.where(pulls, weight * distance, 0.0)
+        curvature += simd.where(pulls, weight / distance, 0.0)
+        is_between = (distance > sums[NEAREST_DISTANCE]) & (distance < sums[FARTHEST_DISTANCE])
+        if not simd.every(pulls & is_between):
+            for i in range(first, first + LANES if first + LANES < n else n):
+                _note_row(units, i, 0.0 if distances[i] <= near else distances[i], weights[i], sums)
+    sums[WEIGHT], sums[OBJECTIVE] = simd.total(total), simd.total(objective)
+    sums[CURVATURE] = simd.total(curvature)
     for j in range(0, p, LANES):
-        pull = simd.splat(0.0)
+        pull = other = simd.splat(0.0)
         for i in range(n):
-            pull += weights[i] * simd.load(units, i * p + j, p - j)
-        simd.store(sums, PULL + j, p - j, pull)
+            # Lanes past the row's end are not stored, and a whole load is faster than a masked one.
+            pull, other = other, pull + weights[i] * simd.load(units, i * p + j, (n - i) * p - j)
+        simd.store(sums, PULL + j, p - j, pull + other)
+
+
+@helper
+def _note_row(units: Floats, i: int, distance: float, weight: float, sums: Floats) -> None:
+    if weight == 0.0 or distance == 0.0:
+        for j in range(units.shape[1]):
+            units[i, j] = 0.0
+        sums[ATOM] += weight
+    if weight > 0.0:
+        note_nearest(sums, distance, 1.0 * i, weight)
+        if distance > sums[FARTHEST_DISTANCE]:
+            sums[FARTHEST_DISTANCE], sums[FARTHEST_ROW] = distance, i
+        if not distance < math.inf and sums[BAD_ROW] < 0:
+            sums[BAD_ROW] = i
 
 
 class ManifoldProblem:

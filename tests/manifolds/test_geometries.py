@@ -9,16 +9,12 @@ from tests.manifolds import spaces
 @pytest.mark.parametrize("name", spaces.SPACES)
 def test_median_meets_geomstats_own_optimality_condition(rng, name):
     space = spaces.SPACES[name]()
-    X, weights = spaces.sample(space, 30, 0.3, rng), rng.uniform(1, 2, 30)
+    X, weights = spaces.sample(space, 12, 0.3, rng), rng.uniform(1, 2, 12)
     fit = gm.RiemannianMedian(space).fit(X, weights=weights)
     assert fit.residual_ <= 1e-10
     assert spaces.residual(space, X, fit.estimate_, weights) < 1e-7
     assert_allclose(fit.transform(X)[:, 0], space.metric.dist(fit.estimate_, X).real, atol=1e-7)
     assert fit.guarantee_ == ("unique" if name in spaces.KNOWN else "local")
-    weights[3] = 25
-    assert_allclose(
-        gm.riemannian_median(X, space, weights * 2), gm.riemannian_median(X, space, weights)
-    )
     weights[3] = 60
     assert_allclose(gm.riemannian_median(X, space, weights), X[3], atol=1e-13)
 

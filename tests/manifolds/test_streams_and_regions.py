@@ -28,17 +28,17 @@ def test_stream_ends_near_the_exact_median(rng, name, spread, repeats):
 
 
 @pytest.mark.parametrize(
-    "name", ["log-euclidean", "so3 vectors", "product", "scaled", "bures", "se2"]
+    "name", ["log-euclidean", "so3 vectors", "product", "scaled", "bures", "own"]
 )
 def test_checkpoint_brings_back_the_space(rng, name, tmp_path):
-    space = spaces.SPACES[name]()
+    space = spaces.SPACES[name]() if name != "own" else spaces.disguised(spaces.Hypersphere(2))
     X = spaces.sample(space, 400, 0.2, rng)
     stream = gm.StreamingRiemannianMedian(space).partial_fit(X[0]).partial_fit(X[1:300])
     stream.save(tmp_path / "state")
-    if name == "se2":
+    if name == "own":
         with pytest.raises(gm.CheckpointError, match=r"space=\.\.\."):
             gm.load(tmp_path / "state")
-    loaded = gm.load(tmp_path / "state", **({"space": space} if name == "se2" else {}))
+    loaded = gm.load(tmp_path / "state", **({"space": space} if name == "own" else {}))
     assert_array_equal(loaded.partial_fit(X[300:]).estimate_, stream.partial_fit(X[300:]).estimate_)
 
 

@@ -27,7 +27,9 @@ def test_closed_form_bounds_the_recursion(tau):
         assert bound <= closed[k + 1] * (1 + 1e-12)
 
 
-@pytest.mark.parametrize("name", ["sphere", "hyperboloid", "spd", "so3", "euclidean", "kendall"])
+@pytest.mark.parametrize(
+    "name", ["sphere", "hyperboloid", "spd", "so3 vectors", "euclidean", "kendall"]
+)
 @pytest.mark.parametrize("sequence", ["harmonic", 0.6])
 def test_iterates_stay_in_the_ball_and_obey_lemma_4_3(rng, name, sequence):
     space = spaces.KNOWN[name]()

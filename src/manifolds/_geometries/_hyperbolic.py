@@ -9,34 +9,43 @@ import numpy as np
 
 from ...core import _simd as simd
 from ...core._jit import kernel, read_only
-from ...core._simd import LANES
 from ...core._types import Floats
-from ...core._vectors import norm
+from ...core._vectors import count_groups, norm, place_group
 from .._curvature import Curvature
 from .._geometry import ACCEPTED_DEPARTURE, EPSILON, EXACT_DEPARTURE, Frame, Geometry, require_all
 
 
 @kernel
-def _write_units(X: Floats, point: Floats, margin: float, units: Floats, gaps: Floats) -> None:
-    """The direction of the Möbius sum (−m) ⊕ x is that of (1 − |m|²)·δ − |δ|²·m, for δ = x − m."""
-    n, p = X.shape
-    for i in range(n):
-        sums = simd.splat(0.0)
-        for j in range(0, p, LANES):
-            gap = simd.load(X, i * p + j, p - j) - simd.load(point, j, p - j)
-            sums += gap * gap
-        gaps[i] = simd.total(sums)
-    for i in range(n):
-        sums = simd.splat(0.0)
-        for j in range(0, p, LANES):
-            centre = simd.load(point, j, p - j)
-            way = (simd.load(X, i * p + j, p - j) - centre) * margin - centre * gaps[i]
-            sums += way * way
-        inverse = 1.0 / (math.sqrt(simd.total(sums)) + 1e-300)
-        for j in range(0, p, LANES):
-            centre = simd.load(point, j, p - j)
-            way = (simd.load(X, i * p + j, p - j) - centre) * margin - centre * gaps[i]
-            simd.store(units, i * p + j, p - j, way * inverse)
+def _write_units(
+    X: Floats, margins: Floats, point: Floats, margin: float, units: Floats, growths: Floats
+) -> None:
+    """The direction of the Möbius sum (−m) ⊕ b is that of (1 − |m|²)·δ − |δ|²·m, for δ = b − m.
+
+    `growths` gets exp(distance) − 1. Rows with one more column lie on the hyperboloid, and are
+    mapped to the ball as they are read.
+    """
+    (n, width), p = X.shape, point.size
+    for group in range(count_groups(n)):
+        i, step = place_group(group, n)
+        at, stride, own = (i + 1) * width - p, step * width, simd.gather(margins, i, step)
+        scale = 0.5 * own if width > p else simd.splat(1.0)
+        gap_square = way_square = simd.splat(0.0)
+        for j in range(p):
+            gap = simd.gather(X, at + j, stride) * scale - point[j]
+            gap_square += gap * gap
+        for j in range(p):
+            way = (simd.gather(X, at + j, stride) * scale - point[j]) * margin - gap_square * point[
+                j
+            ]
+            way_square += way * way
+        inverse = 1.0 / (simd.sqrt(way_square) + 1e-300)
+        for j in range(p):
+            way = (simd.gather(X, at + j, stride) * scale - point[j]) * margin - gap_square * point[
+                j
+            ]
+            simd.scatter(units, i * p + j, step * p, way * inverse)
+        square = gap_square / (own * margin)  # sinh² of half the distance
+        simd.scatter(growths, i, step, 2.0 * (square + simd.sqrt(square) * simd.sqrt(1.0 + square)))
 
 
 @kernel
@@ -54,17 +63,15 @@ def _write_margins(X: Floats, margins: Floats) -> None:
 
 
 @kernel
-def _hyperboloid_to_ball(X: Floats, ball: Floats, margins: Floats) -> None:
-    n, p = ball.shape
-    for i in range(n):
-        sums = simd.splat(0.0)
-        for j in range(0, p, LANES):
-            values = simd.load(X, i * (p + 1) + 1 + j, p - j)
-            sums += values * values
-        inverse = 1.0 / (1.0 + math.sqrt(1.0 + simd.total(sums)))
-        margins[i] = 2.0 * inverse
-        for j in range(0, p, LANES):
-            simd.store(ball, i * p + j, p - j, simd.load(X, i * (p + 1) + 1 + j, p - j) * inverse)
+def _write_hyperboloid_margins(X: Floats, margins: Floats) -> None:
+    n, p = X.shape
+    for group in range(count_groups(n)):
+        i, step = place_group(group, n)
+        square = simd.splat(1.0)
+        for j in range(1, p):
+            values = simd.gather(X, i * p + j, step * p)
+            square += values * values
+        simd.scatter(margins, i, step, 2.0 / (1.0 + simd.sqrt(square)))
 
 
 class _Hyperbolic(Geometry):
@@ -74,13 +81,15 @@ class _Hyperbolic(Geometry):
         self.shape = (size,)
 
     @abstractmethod
-    def _to_ball(self, rows: Floats) -> tuple[Floats, Floats]: ...
+    def _to_ball(self, rows: Floats) -> tuple[Floats, Floats]:
+        """The rows as `_write_units` reads them, and their margins 1 − |b|²."""
 
     @abstractmethod
     def _from_ball(self, point: Floats, margin: float) -> Floats: ...
 
     def frame(self, row: Floats) -> Frame:
         (point,), (margin,) = self._to_ball(row[np.newaxis])
+        point = point[1:] * (0.5 * margin) if len(point) > self.vector_size else point
         return Frame(
             row, (read_only(point), margin), 2 * EPSILON * (norm(point) + EPSILON) / margin
         )
@@ -88,9 +97,9 @@ class _Hyperbolic(Geometry):
     def units(self, frame: Frame, rows: Floats) -> tuple[Floats, Floats]:
         ball, margins = self._to_ball(rows)
         point, margin = frame.extra
-        units, gaps = np.empty(ball.shape), np.empty(len(ball))
-        _write_units(read_only(ball), point, margin, units, gaps)
-        return units, 2 * np.arcsinh(np.sqrt(gaps / margin / margins))
+        units, growths = np.empty((len(ball), len(point))), np.empty(len(ball))
+        _write_units(read_only(ball), margins, point, margin, units, growths)
+        return units, np.log1p(growths)
 
     def exp(self, frame: Frame, vector: Floats) -> Floats:
         (point, margin), length = frame.extra, norm(vector)
@@ -128,7 +137,7 @@ class Hyperboloid(_Hyperbolic):
         return self.row_size - 1
 
     def check(self, rows: Floats) -> None:
-        heights = np.sqrt(1 + np.einsum("ij,ij->i", rows[:, 1:], rows[:, 1:]))
+        heights = 2 / self._to_ball(rows)[1] - 1
         require_all(heights < np.inf, "is so far out that its square overflows")
         is_on = np.abs(rows[:, 0] - heights) <= ACCEPTED_DEPARTURE * heights
         require_all(is_on, "is not on the hyperboloid: its first entry should be {:.6g}", heights)
@@ -139,9 +148,9 @@ class Hyperboloid(_Hyperbolic):
         return super().frame(row if is_exact else np.concatenate([[height], row[1:]]))
 
     def _to_ball(self, rows: Floats) -> tuple[Floats, Floats]:
-        ball, margins = np.empty((len(rows), self.vector_size)), np.empty(len(rows))
-        _hyperboloid_to_ball(read_only(rows), ball, margins)
-        return ball, margins
+        margins = np.empty(len(rows))
+        _write_hyperboloid_margins(read_only(rows), margins)
+        return rows, margins
 
     def _from_ball(self, point: Floats, margin: float) -> Floats:
         return np.concatenate([[2 / margin - 1], 2 * point / margin])

@@ -5,46 +5,34 @@ import math
 import numpy as np
 
 from ...core import _simd as simd
-from ...core._jit import inlined, kernel, read_only
-from ...core._simd import LANES
+from ...core._jit import kernel, read_only
 from ...core._types import Floats
-from ...core._vectors import norm
+from ...core._vectors import count_groups, norm, place_group
 from .._curvature import CIRCLE, Curvature
 from .._geometry import ACCEPTED_DEPARTURE, EXACT_DEPARTURE, Frame, Geometry, require_all
-
-
-@inlined
-def _gap(X: Floats, i: int, point: Floats, j: int, side: float, along: float) -> Floats:
-    p = point.size
-    centre = simd.load(point, j, p - j)
-    return simd.load(X, i * p + j, p - j) - side * centre - along * centre
 
 
 @kernel
 def _write_units(X: Floats, point: Floats, units: Floats, sines: Floats, cosines: Floats) -> None:
     """Differences from the nearer pole keep their digits beside the point and its antipode."""
     n, p = X.shape
-    for i in range(n):
-        sums = simd.splat(0.0)
-        for j in range(0, p, LANES):
-            sums += simd.load(X, i * p + j, p - j) * simd.load(point, j, p - j)
-        cosines[i] = simd.total(sums)
-    for i in range(n):
-        side = math.copysign(1.0, cosines[i])
-        along = cosines[i] - side
-        sums = simd.splat(0.0)
-        for j in range(0, p, LANES):
-            gap = _gap(X, i, point, j, side, along)
-            sums += gap * gap
-        sines[i] = simd.total(sums)
-    for i in range(n):
-        sines[i] = math.sqrt(sines[i])
-    for i in range(n):
-        side, inverse = math.copysign(1.0, cosines[i]), 1.0 / (sines[i] + 1e-300)
-        for j in range(0, p, LANES):
-            simd.store(
-                units, i * p + j, p - j, _gap(X, i, point, j, side, cosines[i] - side) * inverse
-            )
+    for group in range(count_groups(n)):
+        i, step = place_group(group, n)
+        cosine = square = simd.splat(0.0)
+        for j in range(p):
+            cosine += simd.gather(X, i * p + j, step * p) * point[j]
+        side = simd.where(cosine < 0.0, -1.0, 1.0)
+        along = cosine - side
+        for j in range(p):
+            gap = simd.gather(X, i * p + j, step * p) - side * point[j] - along * point[j]
+            square += gap * gap
+        sine = simd.sqrt(square)
+        inverse = 1.0 / (sine + 1e-300)
+        for j in range(p):
+            gap = simd.gather(X, i * p + j, step * p) - side * point[j] - along * point[j]
+            simd.scatter(units, i * p + j, step * p, gap * inverse)
+        simd.scatter(sines, i, step, sine)
+        simd.scatter(cosines, i, step, cosine)
 
 
 class Sphere(Geometry):
