@@ -34,6 +34,12 @@ _HOMES = {
     "Guarantee": ".manifolds._ball",
     "Curvature": ".manifolds._curvature",
     "curvature_bounds": ".manifolds._spaces",
+    "OnlineStandardizer": ".streaming._standardizer",
+    "StreamingLogisticRegression": ".streaming._regression._logistic",
+    "StreamingLinearRegression": ".streaming._regression._linear",
+    "L1Ball": ".streaming._regression._constraints",
+    "L2Ball": ".streaming._regression._constraints",
+    "Box": ".streaming._regression._constraints",
 }
 __all__ = sorted(_HOMES)
 
@@ -64,6 +70,16 @@ if TYPE_CHECKING:
     from .manifolds._spaces import curvature_bounds as curvature_bounds
     from .manifolds._streaming import StreamingRiemannianMedian as StreamingRiemannianMedian
     from .streaming._averaged_gradient import AveragedGradientMedian as AveragedGradientMedian
+    from .streaming._regression._constraints import Box as Box
+    from .streaming._regression._constraints import L1Ball as L1Ball
+    from .streaming._regression._constraints import L2Ball as L2Ball
+    from .streaming._regression._linear import (
+        StreamingLinearRegression as StreamingLinearRegression,
+    )
+    from .streaming._regression._logistic import (
+        StreamingLogisticRegression as StreamingLogisticRegression,
+    )
+    from .streaming._standardizer import OnlineStandardizer as OnlineStandardizer
     from .streaming._stochastic_newton import StochasticNewtonMedian as StochasticNewtonMedian
     from .streaming._streaming_median import StreamingMedian as StreamingMedian
 

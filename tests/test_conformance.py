@@ -15,6 +15,11 @@ ESTIMATORS = [
     gm.AveragedGradientMedian(),
     gm.AveragedGradientMedian(n_bootstrap=20, inference=True),
     gm.StochasticNewtonMedian(),
+    gm.OnlineStandardizer(),
+    gm.StreamingLogisticRegression(),
+    gm.StreamingLogisticRegression(constraint=gm.L2Ball(5.0)),
+    gm.StreamingLinearRegression(),
+    gm.StreamingLinearRegression(method="asgd"),
 ]
 
 

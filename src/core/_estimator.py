@@ -1,6 +1,7 @@
 """Base classes that carry out the estimator protocol."""
 
 from abc import ABCMeta, abstractmethod
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -8,8 +9,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._checks import check_weights
-from ._rows import Rows
+from ._checks import check_nan_policy, check_weights
+from ._rows import Rows, table_rows
 from ._types import Array, Floats
 
 
@@ -37,6 +38,38 @@ class EstimatorBase(BaseEstimator, metaclass=ABCMeta):
                 f"X has {rows.p} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input."
             )
+
+    def _omits_nan(self) -> bool:
+        return check_nan_policy(getattr(self, "nan_policy", "raise"))
+
+    def _missing_rows(self, rows: Rows, start: int, block: Array) -> Array:
+        """Which rows of a block to leave out. Raises for those that may not be."""
+        missing = ~np.isfinite(block).all(axis=1)
+        refused = np.isinf(block).any(axis=1) if self._omits_nan() else missing
+        if refused.any():
+            rows.refuse(start + int(np.argmax(refused)), hasattr(self, "nan_policy"))
+        return np.asarray(missing)
+
+    def _new_rows(self, X: Any, has_names: bool = True) -> Rows:
+        """Rows for a fitted estimator, with the features of its fit."""
+        check_is_fitted(self)
+        rows = table_rows(X)
+        if has_names or rows.p != self.n_features_in_:
+            self._check_features(X, rows)
+        rows.require_data()
+        return rows
+
+    def _map_rows(
+        self, X: Any, function: Callable[[Array], Array], has_names: bool = True
+    ) -> Array:
+        """A function of each checked block of new rows, joined."""
+        rows, parts = self._new_rows(X, has_names), []
+        for start in rows.starts:
+            block = rows.block(start)
+            if not np.isfinite(block).all():
+                self._missing_rows(rows, start, block)
+            parts.append(function(block))
+        return np.concatenate(parts)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

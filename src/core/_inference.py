@@ -74,6 +74,7 @@ class Uncertainty:
                 "subspace. Drop constant or dependent columns."
             )
         # Hotelling's law shows how far the estimated covariance inflates the statistic.
+        n = min(n, 1e12)
         true_level = special.fdtrc(df, n - df, special.chdtri(df, 0.05) * (n - df) / (df * (n - 1)))
         if true_level > 0.1:
             warn(

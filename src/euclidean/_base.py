@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from ..core._checks import check_n_jobs, check_nan_policy
+from ..core._checks import check_n_jobs
 from ..core._estimator import MedianBase
-from ..core._rows import table_rows
 from ..core._types import Floats
 from ._inner_product import InnerProduct
 from ._problem import Point, Problem
@@ -14,10 +13,7 @@ class EuclideanMedian(MedianBase):
     _inner: InnerProduct
 
     def _distances(self, X: Any) -> Floats:
-        rows = table_rows(X)
-        self._check_features(X, rows)
-        rows.require_data()
-        omit_nan = check_nan_policy(getattr(self, "nan_policy", "raise"))
+        rows, omit_nan = self._new_rows(X), self._omits_nan()
         n_jobs = check_n_jobs(getattr(self, "n_jobs", None))
         problem = Problem(rows, inner=self._inner, omit_nan=omit_nan, n_jobs=n_jobs)
         return problem.distances(Point(self.estimate_.copy()))

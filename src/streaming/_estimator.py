@@ -12,7 +12,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
 from ..core._checkpoint import save
-from ..core._checks import check_flag, check_nan_policy, check_weights
+from ..core._checks import check_flag, check_weights
 from ..core._estimator import EstimatorBase
 from ..core._optional import with_progress
 from ..core._rows import Rows, table_rows
@@ -47,19 +47,24 @@ class StreamingEstimator(EstimatorBase):
 
         A chunk is what `partial_fit` takes, or a tuple (X, y) or (X, y, sample_weight).
         """
+        return self._adopt(self._unfitted_copy()._fit(X, y, sample_weight))
+
+    def _fit(self, X: Any, y: Any, sample_weight: ArrayLike | None) -> Self:
         check_flag("progress", self.progress)
-        draft = self._unfitted_copy()
         if self._is_chunked(X):
             if y is not None or sample_weight is not None:
                 raise ValueError("Chunks carry their own y and sample_weight, as tuples.")
-            draft._take_chunks(X)
+            self._take_chunks(X)
         else:
-            rows = draft._rows(X, allow_one_row=False)
+            rows = self._rows(X, allow_one_row=False)
             rows.require_data()
-            draft._fit_rows(X, rows, y, check_weights(sample_weight, rows.n, "sample_weight"))
-        if "_stream" not in vars(draft) or draft._stream.n_rows == 0:
+            self._fit_rows(X, rows, y, check_weights(sample_weight, rows.n, "sample_weight"))
+        if "_stream" not in vars(self) or self._stream.n_rows == 0:
             raise ValueError("X has no rows, or none without a missing value or zero weight.")
-        draft._summary()  # warnings belong to this call
+        self._summary()  # warnings belong to this call
+        return self
+
+    def _adopt(self, draft: Self) -> Self:
         self.__dict__ = draft.__dict__
         return self
 
@@ -75,8 +80,7 @@ class StreamingEstimator(EstimatorBase):
                 return self
         draft = self._draft()
         draft._take(X, draft._rows(X, allow_one_row=True), y, sample_weight)
-        self.__dict__ = draft.__dict__
-        return self
+        return self._adopt(draft)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint for `geomedian.load`. The file is replaced in one step."""
@@ -164,8 +168,7 @@ class StreamingEstimator(EstimatorBase):
         progress: bool = False,
         is_trusting: bool = False,
     ) -> Iterator[Batch]:
-        can_omit = hasattr(self, "nan_policy")
-        omit_nan = check_nan_policy(getattr(self, "nan_policy", "raise"))
+        omit_nan = self._omits_nan()
         step = rows.block_rows * (4 if is_trusting and rows.is_in_place else 1)
         step = -(-step // size) * size if (size := self._stream.state.block_rows) else step
         for start in with_progress(range(0, rows.n, step), progress, "blocks"):
@@ -173,11 +176,7 @@ class StreamingEstimator(EstimatorBase):
             shares = np.ones(len(X)) if weights is None else np.array(weights[part], np.float64)
             is_trusted = is_trusting and never_waits(X) and weights is None and not omit_nan
             if not is_trusted and not all_finite(X):
-                missing = ~np.isfinite(X).all(axis=1)
-                refused = np.isinf(X).any(axis=1) if omit_nan else missing
-                if refused.any():
-                    rows.refuse(start + int(np.argmax(refused)), can_omit)
-                shares[missing] = 0.0
+                shares[self._missing_rows(rows, start, X)] = 0.0
             batch = Batch(X, shares, None if y is None else y[part])
             yield batch if shares.all() else batch[shares > 0]
 

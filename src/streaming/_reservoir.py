@@ -43,8 +43,8 @@ class Reservoir:
 
     def _thinned(self) -> "Reservoir":
         threshold = self.threshold
-        priorities: Floats = np.concatenate([part.y for part in self.parts if part.y is not None])
+        priorities: Floats = np.concatenate([part.targets for part in self.parts])
         if len(priorities) > self.size:
             threshold = max(threshold, np.partition(priorities, -self.size - 1)[-self.size - 1])
-        kept = [part[part.y > threshold] for part in self.parts if part.y is not None]
+        kept = [part[part.targets > threshold] for part in self.parts]
         return replace(self, parts=(Batch.join(kept),), threshold=float(threshold))

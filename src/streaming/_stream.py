@@ -37,6 +37,11 @@ class Batch:
     weights: Floats
     y: Floats | None = None
 
+    @property
+    def targets(self) -> Floats:
+        assert self.y is not None
+        return self.y
+
     def __len__(self) -> int:
         return len(self.X)
 

@@ -1,0 +1,1 @@
+"""Streaming logistic and linear regression."""

@@ -1,0 +1,175 @@
+"""Streaming logistic regression as a classifier."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit, log_expit
+from sklearn.base import ClassifierMixin
+
+from ...core._types import Array, Floats
+from ._base import StreamingRegression, check_target_shape
+
+
+class StreamingLogisticRegression(ClassifierMixin, StreamingRegression):
+    """Binary logistic regression on raw, badly scaled rows, in one pass or to convergence.
+
+    A `ConvergenceWarning` names whatever makes the coefficients unreliable: a stream sorted by
+    label, collinear columns, separation, or an explosion.
+
+    Parameters
+    ----------
+    method : {"auto", "newton", "asgd", "sgd"}
+        "asgd" and "sgd" are the averaged and the classical process of Lalloué, Monnez and
+        Albuisson (2022). "newton" is a block Newton method with standard errors. "auto" takes it
+        unless there is a constraint, forgetting, or more than 1,000 features.
+    n_passes : int, optional
+        For `fit` on an array. 1 is one pass in the given order, like `partial_fit`. Otherwise
+        "newton" takes at most this many steps to the maximum of the likelihood, and the others
+        make this many shuffled passes, by default enough for 10,000 steps.
+    constraint : L1Ball, L2Ball, Box or callable, optional
+        A convex set for the standardised coefficients, or a function that projects onto one.
+        The intercept is free.
+    batch_size : int
+        Rows for one step. This and the following apply to "asgd" and "sgd".
+    step, step_offset, alpha, level_size
+        Step n has the size step/(step_offset + ⌊n/level_size⌋)^alpha. "auto" is 1, and a
+        `level_size` of 1 or None gives the paper's variable steps.
+    burn_in : int
+        Steps that are left out of the average.
+    standardize : bool
+    n_initial : int
+        Rows, rounded up to whole batches, that give the first means and deviations.
+    forgetting, forgetting_exponent : float
+        As for `OnlineStandardizer`; here the exponent counts batches.
+    random_state : int, NumPy generator or None
+    progress : bool
+        Whether `fit` shows a progress bar.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (1, p)
+    intercept_ : ndarray of shape (1,)
+        In the units of X, for the odds of ``classes_[1]``.
+    standardized_coef_, standardized_intercept_
+        For the rows (X − mean_) / scale_.
+    standard_errors_ : ndarray of shape (p + 1,)
+    covariance_ : ndarray of shape (p + 1, p + 1)
+        With "newton". Here, as in intervals and tests, the intercept comes last, and a weight
+        counts as that many rows.
+    classes_, method_, mean_, scale_, exploded_, n_samples_seen_
+
+    Examples
+    --------
+    >>> model = StreamingLogisticRegression().fit([[0]] * 4 + [[1000]] * 4, list("aaabbbba"))
+    >>> model.predict_proba([[1000]]).round(6)
+    array([[0.25, 0.75]])
+    """
+
+    _is_logistic = True
+    classes_: Array
+
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        classes: ArrayLike | None = None,
+    ) -> Self:
+        """Start afresh on an array, a frame, or an iterable of (X, y) or (X, y, sample_weight).
+
+        `classes` is needed if the first chunk lacks one of the two labels.
+        """
+        draft = self._unfitted_copy()
+        draft._declare(classes)
+        return self._adopt(draft._fit(X, y, sample_weight))
+
+    def partial_fit(  # type: ignore[override]  # scikit-learn's order for classifiers
+        self,
+        X: Any,
+        y: Any = None,
+        classes: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
+        """Take in a chunk, or one row. `classes` is needed if the first lacks one of the labels."""
+        draft = self._draft()
+        draft._declare(classes)
+        return self._adopt(StreamingRegression.partial_fit(draft, X, y, sample_weight))
+
+    def _declare(self, classes: ArrayLike | None) -> None:
+        if classes is None:
+            return
+        found = _two_labels(np.ravel(classes), "classes")
+        if found.tolist() != self.__dict__.setdefault("classes_", found).tolist():
+            raise ValueError(f"classes is {found.tolist()}, but was {self.classes_.tolist()}.")
+
+    def _targets(self, y: Any, n_rows: int) -> Floats:
+        labels = check_target_shape(y, n_rows)
+        if "classes_" not in vars(self):
+            self.classes_ = _two_labels(labels, "y")
+        _refuse_missing(labels, "y")
+        is_first, is_second = (np.broadcast_to(labels == label, n_rows) for label in self.classes_)
+        if not (is_known := is_first | is_second).all():
+            row = int(np.argmin(is_known))
+            raise ValueError(
+                f"y has a third label, {labels[row : row + 1].tolist()[0]!r}, in row {row}. Only "
+                f"binary classification is supported, and the classes are {self.classes_.tolist()}."
+            )
+        return is_second.astype(np.float64)
+
+    def decision_function(self, X: Any) -> Floats:
+        """The log-odds of ``classes_[1]``."""
+        return self._scores(X)
+
+    def predict_proba(self, X: Any) -> Floats:
+        """The probability of each class, in the order of `classes_`."""
+        return expit(np.multiply.outer(self._scores(X), [-1, 1]))
+
+    def predict_log_proba(self, X: Any) -> Floats:
+        """Its logarithm, which stays finite for any score."""
+        return log_expit(np.multiply.outer(self._scores(X), [-1, 1]))
+
+    def predict(self, X: Any) -> Array:
+        """The more probable label."""
+        is_second = self._scores(X) > 0
+        return self.classes_[is_second.astype(np.intp)]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
+
+
+def _refuse_missing(labels: Array, name: str) -> None:
+    if labels.dtype == object:
+        missing = np.array(
+            [str(v) in ("None", "nan", "<NA>") and not isinstance(v, str) for v in labels]
+        )
+    else:
+        missing = ~np.isfinite(labels) if labels.dtype.kind == "f" else np.zeros(0, bool)
+    if missing.any():
+        raise ValueError(
+            f"{name} has a missing value (NaN) or an infinity in row {missing.argmax()}."
+        )
+
+
+def _two_labels(labels: Array, name: str) -> Array:
+    _refuse_missing(labels, name)
+    try:
+        found = np.unique(labels)
+    except TypeError:
+        raise ValueError(f"{name} mixes text and numbers.") from None
+    if len(found) > 2 and found.dtype.kind == "f" and (found % 1).any():
+        raise ValueError(
+            f"Unknown label type: {name} is continuous. Use StreamingLinearRegression."
+        )
+    if len(found) > 2:
+        raise ValueError(
+            f"Only binary classification is supported. {name} has {len(found)} labels: "
+            f"{', '.join(map(repr, found[:5].tolist()))}{', ...' * (len(found) > 5)}."
+        )
+    if len(found) < 2:
+        advice = " If the other comes in a later chunk, pass both as classes." * (name == "y")
+        raise ValueError(f"{name} has {len(found)} class, and two are needed.{advice}")
+    return found
