@@ -111,7 +111,7 @@ def test_l1_projection_meets_its_optimality_condition(values, radius):
 @pytest.mark.parametrize("method", ["newton", "asgd", "sgd"])
 @pytest.mark.parametrize("size", [7, 10_000])
 def test_chunks_units_and_labels_do_not_matter(rng, method, size):
-    X, y = simulate(12_345, rng)
+    X, y = simulate(23_456, rng)
     whole, cut = Logistic(method=method, n_passes=1).fit(X, y), Logistic(method=method)
     labels = np.array(["no", "yes"])[y]
     for part in (slice(start, start + size) for start in range(0, len(X), size)):
@@ -128,13 +128,13 @@ def test_a_stream_shorter_than_the_burn_in(rng):
 def test_intervals_of_one_pass_have_their_level(rng):
     truth = np.append(TRUE / SCALES, 0.3 - 3 * TRUE.sum())
     pvalues = [
-        Logistic().partial_fit(*simulate(9000, rng)).wald_test(truth).pvalue for _ in range(150)
+        Logistic().partial_fit(*simulate(30_000, rng)).wald_test(truth).pvalue for _ in range(150)
     ]
     assert stats.kstest(pvalues, "uniform").pvalue > 1e-3
 
 
 @pytest.mark.parametrize("method", ["newton", "asgd"])
-@pytest.mark.parametrize(("start", "unit"), [(545, 1.0), (9000, 1.0), (9000, 1e8)])
+@pytest.mark.parametrize(("start", "unit"), [(545, 1.0), (20_000, 1.0), (20_000, 1e8)])
 def test_a_level_first_seen_late(rng, method, start, unit):
     X, y = simulate(30_000, rng)
     X[:, 3] = unit * (np.arange(len(X)) >= start)

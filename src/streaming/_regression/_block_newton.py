@@ -23,7 +23,8 @@ from ._likelihood import Expansion, Inverse, design, expand, minimise
 from ._model import LabelOrder, Model
 
 MOST_COLUMNS = 1000
-_RIDGE = 1.0  # in rows of mean weight, on standardised coefficients
+_RIDGE = 0.3  # in rows of mean weight, on standardised coefficients
+_NEAR = 0.2  # a change of all scores below this needs no new expansion
 _SEPARATED = "the classes are separated{}, so the likelihood has no maximum. Use a constraint"
 
 
@@ -46,7 +47,9 @@ class BlockNewton:
 
     @property
     def block_rows(self) -> int:
-        return max(4096, 10 * len(self.names))
+        # The first block has the least behind it, so its expansion is the roughest.
+        p = len(self.names)
+        return max(4096, 10 * p, 0 if self.past else min(16_384, (1 << 20) // p))
 
     def _noting(self, batch: Batch) -> "BlockNewton":
         """Take in all but the loss."""
@@ -76,8 +79,12 @@ class BlockNewton:
             own[:] = [expand(Z, batch, point, self.is_logistic)]
             return own[0] + known
 
-        minimise(evaluate, past.point, *((1e-2 * unit, 50) if self.is_logistic else (0.0, 1)))
-        return replace(state, past=own[0] + past, is_separated=None)
+        total = evaluate(past.point)
+        point = past.point + Inverse.of(total.hessian).step(total.gradient)
+        if self.is_logistic and np.abs(Z @ (point - past.point)).max() > _NEAR:
+            point = minimise(evaluate, past.point, 1e-2 * unit, 50)[0].point
+        centre = replace(Expansion.ridge(0 * ridge), point=point)
+        return replace(state, past=centre + own[0] + past, is_separated=None)
 
     def maximised(self, batches: Callable[[], Iterable[Batch]], max_iter: int) -> "BlockNewton":
         """The state at the maximum of the likelihood, for rows that can be read again."""
