@@ -3,7 +3,11 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
+from .core._sources import BACKENDS as _BACKENDS
+
 __version__ = "0.1.0"
+
+_BACKENDS.update(dask=f"{__name__}.distributed._dask", xarray=f"{__name__}.distributed._xarray")
 
 # Names load on first use: importing scikit-learn takes longer than most medians.
 _HOMES = {
@@ -40,6 +44,10 @@ _HOMES = {
     "L1Ball": ".streaming._regression._constraints",
     "L2Ball": ".streaming._regression._constraints",
     "Box": ".streaming._regression._constraints",
+    "grouped_median": ".euclidean._grouped",
+    "geometric_composite": ".euclidean._composite",
+    "Composite": ".euclidean._composite",
+    "federated_median": ".euclidean._federated",
 }
 __all__ = sorted(_HOMES)
 
@@ -58,9 +66,13 @@ if TYPE_CHECKING:
     from .core._protocol import Streaming as Streaming
     from .core._result import History as History
     from .core._status import Status as Status
+    from .euclidean._composite import Composite as Composite
+    from .euclidean._composite import geometric_composite as geometric_composite
     from .euclidean._estimator import GeometricMedian as GeometricMedian
+    from .euclidean._federated import federated_median as federated_median
     from .euclidean._functions import geometric_median as geometric_median
     from .euclidean._functions import geometric_quantile as geometric_quantile
+    from .euclidean._grouped import grouped_median as grouped_median
     from .euclidean._quadrature import quadrature_weights as quadrature_weights
     from .manifolds._ball import Ball as Ball
     from .manifolds._ball import Guarantee as Guarantee

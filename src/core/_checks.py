@@ -115,3 +115,24 @@ def check_weight_values(weights: Array, name: str) -> Array:
             f"{name} must be finite and non-negative, but the weight {where} is {cause}: {value}."
         )
     return weights
+
+
+def refuse_missing_labels(labels: Array, name: str) -> None:
+    if labels.dtype == object:
+        words = ("None", "nan", "<NA>", "NaT")
+        missing = np.array([not isinstance(v, str) and str(v) in words for v in labels], bool)
+    else:
+        missing = ~np.isfinite(labels) if labels.dtype.kind in "fmM" else np.zeros(0, bool)
+    if missing.any():
+        raise ValueError(
+            f"{name} has a missing value (NaN) or an infinity in row {missing.argmax()}."
+        )
+
+
+def check_labels(labels: Array, name: str) -> tuple[Array, Array]:
+    """The distinct labels in order, and each row's place among them."""
+    refuse_missing_labels(labels, name)
+    try:
+        return np.unique(labels, return_inverse=True)
+    except TypeError:
+        raise ValueError(f"{name} mixes kinds of labels, such as text and numbers.") from None

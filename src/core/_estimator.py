@@ -32,7 +32,7 @@ class EstimatorBase(BaseEstimator, metaclass=ABCMeta):
     def _check_features(self, X: Any, rows: Rows) -> None:
         """Refuse columns that differ from those of the fit in number, name or order."""
         if rows.names is not None or "feature_names_in_" in vars(self):
-            validate_data(self, X, reset=False, skip_check_array=True)
+            validate_data(self, getattr(X, "_meta", X), reset=False, skip_check_array=True)
         if rows.p != self.n_features_in_:
             raise ValueError(
                 f"X has {rows.p} features, but {type(self).__name__} is expecting "
@@ -74,6 +74,7 @@ class EstimatorBase(BaseEstimator, metaclass=ABCMeta):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = getattr(self, "nan_policy", None) == "omit"
+        tags.input_tags.sparse = not hasattr(self, "space")
         return tags
 
 

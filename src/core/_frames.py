@@ -14,7 +14,8 @@ def is_frame(X: Any) -> bool:
 
 def column_names(X: Any) -> Array | None:
     """scikit-learn's `feature_names_in_`: a frame's column names, if all of them are text."""
-    if is_frame(X) and len(X.columns) and all(isinstance(name, str) for name in X.columns):
+    has_columns = is_frame(X) or is_instance_of(X, "dask.dataframe", "DataFrame")
+    if has_columns and len(X.columns) and all(isinstance(name, str) for name in X.columns):
         return np.array(list(X.columns), dtype=object)
     return None
 

@@ -31,7 +31,7 @@ class Layout:
         order = (*self.problem_axes, self.row_axis, *self.feature_axes)
         if order == tuple(range(len(order))):
             return source
-        return source[:].transpose(order)
+        return (source if hasattr(source, "transpose") else source[:]).transpose(order)
 
     def restore(self, results: Array) -> Array:
         """Put (problems, features) back in the input's order of axes."""

@@ -6,7 +6,8 @@ from ..core._checks import check_n_jobs
 from ..core._estimator import MedianBase
 from ..core._types import Floats
 from ._inner_product import InnerProduct
-from ._problem import Point, Problem
+from ._problem import Point
+from ._task import Task
 
 
 class EuclideanMedian(MedianBase):
@@ -15,5 +16,5 @@ class EuclideanMedian(MedianBase):
     def _distances(self, X: Any) -> Floats:
         rows, omit_nan = self._new_rows(X), self._omits_nan()
         n_jobs = check_n_jobs(getattr(self, "n_jobs", None))
-        problem = Problem(rows, inner=self._inner, omit_nan=omit_nan, n_jobs=n_jobs)
+        problem = Task(inner=self._inner, omit_nan=omit_nan, n_jobs=n_jobs).problem(rows)
         return problem.distances(Point(self.estimate_.copy()))

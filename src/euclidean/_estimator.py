@@ -6,14 +6,15 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ..core._checks import check_choice, check_flag, check_n_jobs, check_nan_policy, check_weights
+from ..core._checks import check_choice, check_flag, check_weights
 from ..core._inference import InferenceMixin, Uncertainty
 from ..core._rows import table_rows
 from ._base import EuclideanMedian
-from ._inner_product import check_inner_product
-from ._problem import Problem
 from ._sandwich import check_width, sandwich_at
-from ._solve import check_options, solve
+from ._solve import solve
+from ._task import check_task
+
+_SHARED = ("method", "tol", "max_iter", "init", "inner_product", "nan_policy", "n_jobs", "progress")
 
 
 class GeometricMedian(InferenceMixin, EuclideanMedian):
@@ -21,7 +22,7 @@ class GeometricMedian(InferenceMixin, EuclideanMedian):
 
     Parameters
     ----------
-    method, tol, max_iter, init, inner_product, nan_policy, n_jobs
+    method, tol, max_iter, init, inner_product, nan_policy, n_jobs, progress
         As for `geometric_median`.
     inference : bool
         Whether to spend one more pass, of order p² a row, on `covariance_`,
@@ -65,6 +66,7 @@ class GeometricMedian(InferenceMixin, EuclideanMedian):
         inference: bool = False,
         reduce_span: bool | str = "auto",
         history: bool = False,
+        progress: bool = False,
     ) -> None:
         self.method = method
         self.tol = tol
@@ -76,6 +78,7 @@ class GeometricMedian(InferenceMixin, EuclideanMedian):
         self.inference = inference
         self.reduce_span = reduce_span
         self.history = history
+        self.progress = progress
 
     def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Compute the median of the rows of X, of shape (n, p). `y` is ignored."""
@@ -86,18 +89,11 @@ class GeometricMedian(InferenceMixin, EuclideanMedian):
         check_flag("inference", self.inference)
         if self.inference:
             check_width(rows.p)
+        task = check_task((rows.p,), **{name: getattr(self, name) for name in _SHARED})
         options = dataclasses.replace(
-            check_options(rows.p, self.method, self.tol, self.max_iter, self.init),
-            reduce_span=self.reduce_span,
-            history=self.history,
+            task.options, reduce_span=self.reduce_span, history=self.history
         )
-        problem = Problem(
-            rows,
-            check_weights(sample_weight, rows.n, "sample_weight"),
-            check_inner_product(self.inner_product, (rows.p,)),
-            omit_nan=check_nan_policy(self.nan_policy),
-            n_jobs=check_n_jobs(self.n_jobs),
-        )
+        problem = task.problem(rows, check_weights(sample_weight, rows.n, "sample_weight"))
         result = solve(problem, options)
         result.warn_unless_converged(self.method, options.tol)
         found: Uncertainty | str = "pass inference=True"

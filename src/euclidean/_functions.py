@@ -1,28 +1,28 @@
 """The exact median and quantiles as functions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._checks import check_n_jobs, check_nan_policy
 from ..core._frames import column_names
-from ..core._rows import Rows, as_source, result_dtype
+from ..core._rows import Rows, as_source, require_data, result_dtype
+from ..core._sources import Stored, backend_for, package_of
 from ..core._types import Array
-from ._axes import check_layout
-from ._inner_product import check_direction, check_inner_product
-from ._many import solve_many
-from ._problem import EMPTY, Problem
-from ._solve import check_options, solve
+from ._axes import Layout, check_layout
+from ._many import solve_stack
+from ._solve import solve
+from ._task import Task, check_task
 
 
 def geometric_median(
     X: Any,
     weights: ArrayLike | None = None,
     *,
-    axis: int = -2,
-    feature_axis: int | Sequence[int] | None = -1,
+    axis: int | Hashable = -2,
+    feature_axis: int | Hashable | Sequence[Any] = -1,
     method: str = "auto",
     tol: float = 1e-10,
     max_iter: int | None = None,
@@ -30,18 +30,21 @@ def geometric_median(
     inner_product: ArrayLike | None = None,
     nan_policy: str = "raise",
     n_jobs: int | None = None,
-) -> Array:
+    nodata: float | None = None,
+    progress: bool = False,
+) -> Any:
     """The point m that minimises the weighted sum of distances |x − m| to the rows of X.
 
     Parameters
     ----------
     X : array-like of shape (..., n, p) or (n,)
-        An array, list, masked array, memory map, or pandas or polars frame. It is never changed.
+        An array, list, masked array, memory map or sparse matrix; a pandas, polars or Dask
+        frame; or a Zarr, HDF5, Dask or xarray array. It is never changed or copied whole.
     weights : array-like of shape (n,), optional
         Non-negative; a whole number acts like repeating the row. With several problems, also any
         shape that broadcasts to that of X without its feature axes.
     axis : int
-        The axis of the rows.
+        The axis of the rows. For xarray, this and `feature_axis` may be names.
     feature_axis : int, tuple of int or None
         The axes that make up one point. All further axes are independent problems.
     method : str
@@ -60,11 +63,16 @@ def geometric_median(
         "omit" leaves out each row with a NaN or a masked entry. Infinities are always an error.
     n_jobs : int, optional
         Threads; by default all usable cores. The result does not depend on it.
+    nodata : number, optional
+        A value that stands for a missing entry. It implies ``nan_policy="omit"``.
+    progress : bool
+        Whether to show a progress bar.
 
     Returns
     -------
     ndarray
         Of the shape of X without `axis`; float32 for float32 input, and float64 otherwise.
+        Among several problems, one without valid rows gives NaN, and Dask input stays lazy.
 
     Examples
     --------
@@ -84,6 +92,8 @@ def geometric_median(
         inner_product=inner_product,
         nan_policy=nan_policy,
         n_jobs=n_jobs,
+        nodata=nodata,
+        progress=progress,
     )
 
 
@@ -92,8 +102,8 @@ def geometric_quantile(
     direction: ArrayLike | None,
     weights: ArrayLike | None = None,
     *,
-    axis: int = -2,
-    feature_axis: int | Sequence[int] | None = -1,
+    axis: int | Hashable = -2,
+    feature_axis: int | Hashable | Sequence[Any] = -1,
     method: str = "auto",
     tol: float = 1e-10,
     max_iter: int | None = None,
@@ -101,7 +111,9 @@ def geometric_quantile(
     inner_product: ArrayLike | None = None,
     nan_policy: str = "raise",
     n_jobs: int | None = None,
-) -> Array:
+    nodata: float | None = None,
+    progress: bool = False,
+) -> Any:
     """The point m that minimises the weighted sum of |x − m| + <x − m, direction>.
 
     This is the geometric quantile of Chaudhuri (1996), as in Remark 2 of Cardot, Cénac and Zitt
@@ -120,26 +132,53 @@ def geometric_quantile(
     >>> float(geometric_quantile([1, 2, 3, 4, 5], 0.5))
     4.0
     """
+    settings: dict[str, Any] = {
+        "direction": direction,
+        "method": method,
+        "tol": tol,
+        "max_iter": max_iter,
+        "init": init,
+        "inner_product": inner_product,
+        "nan_policy": nan_policy,
+        "n_jobs": n_jobs,
+        "nodata": nodata,
+        "progress": progress,
+    }
+    if package_of(X) == "xarray":
+        return through_xarray(geometric_quantile, X, weights, axis, feature_axis, settings)
+    layout, arranged, row_weights, task = prepare(X, weights, axis, feature_axis, **settings)
+    if layout.problem_axes:
+        return layout.restore(solve_prepared(layout, arranged, row_weights, task))
+    rows = Rows(arranged, column_names(X) if layout.row_axis == 0 else None, nodata=task.nodata)
+    result = solve(task.problem(rows, row_weights), task.options)
+    result.warn_unless_converged(method, task.options.tol)
+    return layout.restore(result.estimate.astype(result_dtype(arranged), copy=False))[()]
+
+
+def through_xarray(function: Callable[..., Any], X: Any, *arguments: Any) -> Any:
+    return backend_for(X).apply(function, X, *arguments)
+
+
+def prepare(
+    X: Any, weights: Any, axis: Any, feature_axis: Any, **settings: Any
+) -> tuple[Layout, Any, Array | None, Task]:
+    """Check everything but X's values, and put its axes in the order problems, rows, features."""
     source = as_source(X)
     layout = check_layout(source.shape, axis, feature_axis)
-    arranged = layout.arrange(source)
-    p = math.prod(layout.feature_shape)
-    omit_nan, n_jobs = check_nan_policy(nan_policy), check_n_jobs(n_jobs)
-    if not layout.problem_axes:
-        rows = Rows(arranged, column_names(X) if arranged is source else None)
-        rows.require_data()
-    row_weights = layout.arrange_weights(weights)
-    options = check_options(p, method, tol, max_iter, init)
-    inner = check_inner_product(inner_product, layout.feature_shape or (1,))
-    tilt = EMPTY if direction is None else check_direction(direction, inner, p)
+    require_data(source.shape[layout.row_axis], math.prod(layout.feature_shape))
+    task = check_task(layout.feature_shape, **settings)
+    return layout, layout.arrange(source), layout.arrange_weights(weights), task
 
-    def make_problem(rows: Rows, weights: Array | None) -> Problem:
-        return Problem(rows, weights, inner, tilt, omit_nan, n_jobs)
 
-    if layout.problem_axes:
-        medians = solve_many(arranged[:], layout.problem_shape, row_weights, make_problem, options)
-    else:
-        result = solve(make_problem(rows, row_weights), options)
-        result.warn_unless_converged(method, options.tol)
-        medians = result.estimate
-    return layout.restore(medians.astype(result_dtype(source), copy=False))[()]
+def solve_prepared(
+    layout: Layout, arranged: Any, weights: Array | None, task: Task, with_summaries: bool = False
+) -> Any:
+    """The result of `solve_stack`, lazily for a Dask array."""
+    n_axes = len(layout.problem_axes)
+    if n_axes == 0:
+        stack, weights = arranged[:][np.newaxis], None if weights is None else weights[np.newaxis]
+        return solve_stack(stack, weights, 1, task, with_summaries)[0]
+    if backend := backend_for(getattr(arranged, "array", None)):
+        return backend.solve_lazily(arranged, weights, n_axes, task, with_summaries)
+    stack = arranged if isinstance(arranged, np.ndarray | Stored) else arranged[:]
+    return solve_stack(stack, weights, n_axes, task, with_summaries)

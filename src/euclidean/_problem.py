@@ -1,12 +1,13 @@
 """One median problem: rows, weights and an inner product, seen through sweeps."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..core._jit import read_only
+from ..core._optional import with_progress
 from ..core._rows import Rows
 from ..core._sums import BAD_ROW, CURVATURE, PULL, RESIDUAL, WEIGHT, finish, merge
 from ..core._threads import map_in_order
@@ -32,6 +33,12 @@ class Point(NamedTuple):
     low: Floats | None = None
 
 
+def _joined(a: tuple[int, Floats], b: tuple[int, Floats]) -> tuple[int, Floats]:
+    sums = a[1].copy()
+    merge(sums, b[1].copy(), b[0] - a[0])  # what comes from another process may be read-only
+    return a[0], sums
+
+
 class Problem:
     """Minimise the weighted mean of |x − m| + <x − m, tilt> over m."""
 
@@ -43,23 +50,42 @@ class Problem:
         tilt: Floats = EMPTY,
         omit_nan: bool = False,
         n_jobs: int | None = None,
+        progress: bool = False,
     ) -> None:
         self.rows, self.inner, self.omit_nan, self.n_jobs = rows, inner, omit_nan, n_jobs
         self.tilt = read_only(tilt)  # in whitened coordinates
-        self.n_sweeps = 0
+        self.n_sweeps, self.progress = 0, progress
         # Weights are scaled to sum to at most one, so that a sum overflows only if a term does.
-        self._unit = 2.0 ** -rows.n.bit_length()
+        self.unit = 2.0 ** -rows.n.bit_length()
         if weights is not None:
             exponent = math.frexp(weights.max())[1]
             if abs(exponent) > 500:
                 weights, exponent = np.ldexp(weights, -exponent), 0
-            self._unit *= 2.0**-exponent
+            self.unit *= 2.0**-exponent
         self.weights = weights
 
     def sample(self, indices: Array) -> "Problem":
         """The same problem on some of the rows. A full sweep will report missing values."""
         weights = None if self.weights is None else self.weights[indices]
         return Problem(Rows(self.rows.take(indices)), weights, self.inner, self.tilt, True, 1)
+
+    def part(self, rows: Rows, weights: Array | None) -> "Problem":
+        """Some of the rows as a plain problem on one thread, whose raw sums add to this one's."""
+        part = Problem(rows, None, self.inner, self.tilt, self.omit_nan, 1)
+        part.weights, part.unit = weights, self.unit
+        return part
+
+    def reduce(
+        self,
+        function: Callable[["Problem", int], BlockResult],
+        combine: Callable[[BlockResult, BlockResult], BlockResult],
+    ) -> BlockResult:
+        """Combine `function(part, its first row)` over parts that lie apart. Here there is one."""
+        return function(self, 0)
+
+    def shown(self, results: Iterable[BlockResult], total: int) -> Iterable[BlockResult]:
+        label = f"sweep {self.n_sweeps}"
+        return with_progress(results, self.progress, "blocks", total=total, desc=label, leave=False)
 
     def block_weights(self, start: int) -> Floats:
         """The weights of a block, or an empty array if all rows weigh the same."""
@@ -85,26 +111,7 @@ class Problem:
     def sweep(self, point: Point) -> Floats:
         """The finished sums at a point, with the pull in whitened coordinates."""
         self.n_sweeps += 1
-        size = PULL + self.rows.p
-        centre, fine = self._kernel_point(point)
-        is_narrow = self.rows.p <= kernels.NARROW_MOST and self.rows.n >= _NARROW_FROM
-        narrow = tuple(centre.tolist()) if is_narrow and fine is None else None
-
-        def sweep_block(start: int, block: Array) -> tuple[int, Floats]:
-            sums, weights = np.empty(size), self.block_weights(start)
-            block = self._kernel_block(start, block, point)
-            kernels.sweep(block, weights, self._unit, centre, fine, narrow, self.omit_nan, sums)
-            if sums[BAD_ROW] >= 0:
-                self.rows.refuse(start + int(sums[BAD_ROW]))
-            return start, sums
-
-        if self.rows.n <= self.rows.block_rows:
-            _, sums = sweep_block(0, self.rows.block(0))
-        else:
-            parts = self.map_blocks(sweep_block, 8 * size)
-            _, sums = next(parts)
-            for start, later in parts:
-                merge(sums, later, start)
+        _, sums = self.reduce(lambda part, first: (first, part.raw_sums(point)), _joined)
         if sums[WEIGHT] == 0:
             raise NoRowsError(
                 f"{self.rows.label} has no rows left: each has a missing value or zero weight."
@@ -113,6 +120,35 @@ class Problem:
             sums[PULL:] *= self.inner.stretch
         finish(sums, self.tilt)
         return sums
+
+    @staticmethod
+    def merged(parts: Iterable[tuple[int, Floats]]) -> Floats:
+        """Add the sums of blocks, each given with its first row, into those of the first."""
+        later = iter(parts)
+        _, sums = next(later)
+        for start, more in later:
+            merge(sums, more, start)
+        return sums
+
+    def raw_sums(self, point: Point) -> Floats:
+        size = PULL + self.rows.p
+        centre, fine = self._kernel_point(point)
+        is_narrow = self.rows.p <= kernels.NARROW_MOST and self.rows.n >= _NARROW_FROM
+        narrow = tuple(centre.tolist()) if is_narrow and fine is None else None
+
+        def sweep_block(start: int, block: Array) -> tuple[int, Floats]:
+            sums, weights = np.empty(size), self.block_weights(start)
+            block = self._kernel_block(start, block, point)
+            kernels.sweep(block, weights, self.unit, centre, fine, narrow, self.omit_nan, sums)
+            if sums[BAD_ROW] >= 0:
+                self.rows.refuse(start + int(sums[BAD_ROW]))
+            return start, sums
+
+        if self.rows.n <= self.rows.block_rows and not self.progress:
+            return sweep_block(0, self.rows.block(0))[1]
+        return self.merged(
+            self.shown(self.map_blocks(sweep_block, 8 * size), len(self.rows.starts))
+        )
 
     def block_distances(self, start: int, block: Array, point: Point) -> Floats:
         """Distances of a block's rows to a point; NaN for a row that is left out."""

@@ -145,13 +145,22 @@ def sandwich_at(problem: Problem, point: Floats) -> Sandwich:
     """One pass over a problem's rows."""
     largest = 1.0 if problem.weights is None else float(problem.weights.max())
 
-    def of_block(start: int) -> Sandwich | None:
-        block = problem.rows.block(start)
-        usable = problem.usable(start, block)
-        weights = np.ones(len(block)) if problem.weights is None else problem.block_weights(start)
+    def of_block(part: Problem, start: int) -> Sandwich | None:
+        block = part.rows.block(start)
+        usable = part.usable(start, block)
+        weights = np.ones(len(block)) if part.weights is None else part.block_weights(start)
         if not usable.any():
             return None
-        units, distances = unit_vectors(block[usable], point, problem.inner)
-        return Sandwich.of(units, distances, weights[usable] / largest, problem.tilt)
+        units, distances = unit_vectors(block[usable], point, part.inner)
+        return Sandwich.of(units, distances, weights[usable] / largest, part.tilt)
 
-    return functools.reduce(Sandwich.__add__, filter(None, map(of_block, problem.rows.starts)))
+    def of_part(part: Problem, _: int) -> Sandwich | None:
+        return functools.reduce(_added, (of_block(part, start) for start in part.rows.starts))
+
+    found = problem.reduce(of_part, _added)
+    assert found is not None
+    return found
+
+
+def _added(a: Sandwich | None, b: Sandwich | None) -> Sandwich | None:
+    return a + b if a and b else a or b

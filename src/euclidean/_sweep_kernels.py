@@ -117,7 +117,7 @@ def _add_rows(
 
 
 @inlined
-def _new_tally() -> Any:
+def new_tally() -> Any:
     zero = simd.splat(0.0)
     return zero, zero, zero, simd.splat(math.inf), zero, zero
 
@@ -127,14 +127,25 @@ def _count_group(
     tally: Any, squares: Any, weights: Floats, unit: float, i: int, stride: int
 ) -> Any:
     """Add a group to the lane-by-lane scalar sums; returns them and the group's w/d."""
-    total, objective, curvature, nearest, nearest_row, nearest_weight = tally
-    distance = simd.sqrt(squares)
+    distance = candidate = simd.sqrt(squares)
     weight = simd.splat(unit)
-    candidate = distance
     if weights.size:
         weight = simd.gather(weights, i, stride) * unit
         candidate = simd.where(weight > 0.0, distance, math.inf)
-    ratio = weight / distance
+    return _count(tally, distance, candidate, weight, weight / distance, i)
+
+
+@inlined
+def count_weighted(tally: Any, squares: Any, weight: Any, i: int) -> Any:
+    """The same where rows may sit on the point: their w/d counts as zero."""
+    distance = simd.sqrt(squares)
+    ratio = simd.where(distance > 0.0, weight / distance, 0.0)
+    return _count(tally, distance, simd.where(weight > 0.0, distance, math.inf), weight, ratio, i)
+
+
+@inlined
+def _count(tally: Any, distance: Any, candidate: Any, weight: Any, ratio: Any, i: int) -> Any:
+    total, objective, curvature, nearest, nearest_row, nearest_weight = tally
     closer = candidate < nearest
     tied = nearest_weight + simd.where(candidate == nearest, weight, 0.0)
     return (
@@ -148,7 +159,7 @@ def _count_group(
 
 
 @inlined
-def _flush_tally(tally: Any, stride: int, sums: Floats) -> None:
+def flush_tally(tally: Any, stride: int, sums: Floats) -> None:
     total, objective, curvature, nearest, nearest_row, nearest_weight = tally
     sums[WEIGHT] += simd.total(total)
     sums[OBJECTIVE] += simd.total(objective)
@@ -185,7 +196,7 @@ def _add_groups(
     """Add groups from `start` up to the first unusual one, and return where that begins."""
     stride, p = len(X) // LANES, X.shape[1]
     prefetches, ahead = p < 2048 and X.size > 1 << 17, p if p > 64 else 64
-    tally = _new_tally()
+    tally = new_tally()
     i = start
     while i < stride:
         squares = _group_squares(X, i, stride, point, fine)
@@ -201,7 +212,7 @@ def _add_groups(
             pull = simd.load(sums, PULL + j, p - j) + simd.sum_vectors(gap * ratios)
             simd.store(sums, PULL + j, p - j, pull)
         i += 1
-    _flush_tally(tally, stride, sums)
+    flush_tally(tally, stride, sums)
     return i
 
 
@@ -211,7 +222,7 @@ def _add_narrow_groups(
 ) -> int:
     """`_add_groups` for LANES neighbouring rows, one in each lane."""
     p = len(point)
-    tally = _new_tally()
+    tally = new_tally()
     centre = simd.spread(point)
     pull = centre - centre
     i = start
@@ -226,7 +237,7 @@ def _add_narrow_groups(
         pull += gap * ratio
         i += LANES
     simd.store(sums, PULL, p, simd.load(sums, PULL, p) + simd.sum_each(pull))
-    _flush_tally(tally, 1, sums)
+    flush_tally(tally, 1, sums)
     return i
 
 

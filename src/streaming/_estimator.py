@@ -16,6 +16,7 @@ from ..core._checks import check_flag, check_weights
 from ..core._estimator import EstimatorBase
 from ..core._optional import with_progress
 from ..core._rows import Rows, table_rows
+from ..core._sources import backend_for
 from ..core._types import Array, Floats
 from ._stream import Batch, Overflow, State, Stream, all_finite, never_waits, put_row
 
@@ -185,6 +186,14 @@ class MergeMixin(StreamingEstimator):
     """`merge`, for estimators whose states have one."""
 
     _shared_parameters: tuple[str, ...] = ()
+    _is_order_free = True
+
+    def _fit_rows(self, X: Any, rows: Rows, y: Any, weights: Array | None) -> None:
+        backend = backend_for(getattr(rows.source, "array", None))
+        if backend and self._is_order_free:
+            self.merge(backend.fit_by_merging(self, rows, weights))
+        else:
+            super()._fit_rows(X, rows, y, weights)
 
     def merge(self, other: Self) -> Self:
         """Take in all that another estimator of this kind has seen, and return this one."""

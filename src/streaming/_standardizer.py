@@ -56,6 +56,10 @@ class OnlineStandardizer(OneToOneFeatureMixin, TransformerMixin, MergeMixin):
         self.nan_policy = nan_policy
         self.progress = progress
 
+    @property
+    def _is_order_free(self) -> bool:  # type: ignore[override]
+        return self.forgetting == 0 and self.forgetting_exponent == 1
+
     def _first_state(self, rows: Rows) -> State:
         return Moments.empty(rows.p, check_fading(self.forgetting, self.forgetting_exponent))
 

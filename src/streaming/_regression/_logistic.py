@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, log_expit
 from sklearn.base import ClassifierMixin
 
+from ...core._checks import check_labels, refuse_missing_labels
 from ...core._types import Array, Floats
 from ._base import StreamingRegression, check_target_shape
 
@@ -108,7 +109,7 @@ class StreamingLogisticRegression(ClassifierMixin, StreamingRegression):
         labels = check_target_shape(y, n_rows)
         if "classes_" not in vars(self):
             self.classes_ = _two_labels(labels, "y")
-        _refuse_missing(labels, "y")
+        refuse_missing_labels(labels, "y")
         is_first, is_second = (np.broadcast_to(labels == label, n_rows) for label in self.classes_)
         if not (is_known := is_first | is_second).all():
             row = int(np.argmin(is_known))
@@ -141,25 +142,8 @@ class StreamingLogisticRegression(ClassifierMixin, StreamingRegression):
         return tags
 
 
-def _refuse_missing(labels: Array, name: str) -> None:
-    if labels.dtype == object:
-        missing = np.array(
-            [str(v) in ("None", "nan", "<NA>") and not isinstance(v, str) for v in labels]
-        )
-    else:
-        missing = ~np.isfinite(labels) if labels.dtype.kind == "f" else np.zeros(0, bool)
-    if missing.any():
-        raise ValueError(
-            f"{name} has a missing value (NaN) or an infinity in row {missing.argmax()}."
-        )
-
-
 def _two_labels(labels: Array, name: str) -> Array:
-    _refuse_missing(labels, name)
-    try:
-        found = np.unique(labels)
-    except TypeError:
-        raise ValueError(f"{name} mixes text and numbers.") from None
+    found = check_labels(labels, name)[0]
     if len(found) > 2 and found.dtype.kind == "f" and (found % 1).any():
         raise ValueError(
             f"Unknown label type: {name} is continuous. Use StreamingLinearRegression."
