@@ -28,7 +28,7 @@ def is_stored(X: Any) -> bool:
 
 
 class Stored:
-    """A Zarr, HDF5 or Dask array with its axes in some order. Indexing reads, and keeps all axes."""
+    """A Zarr, HDF5 or Dask array with its axes in some order. Indexing reads; no axis drops."""
 
     def __init__(self, array: Any, order: tuple[int, ...] | None = None) -> None:
         self.array, self.dtype = array, as_numeric(np.empty(0, array.dtype), "X").dtype

@@ -18,7 +18,7 @@ def apply(
     feature_axis: Any,
     settings: dict[str, Any],
 ) -> Any:
-    """Call a function of plain or Dask arrays, and give its results X's coordinates and attributes."""
+    """Call a function of plain or Dask arrays, and label its results as X is labelled."""
     array, described = X, [X]
     if isinstance(X, xr.Dataset):
         if isinstance(axis, int):
@@ -28,7 +28,7 @@ def apply(
         array, described = X.to_dataarray(_VARIABLES), list(X.data_vars.values())
         feature_axis = [_VARIABLES, *([] if feature_axis == -1 else _listed(feature_axis))]
     if settings["nodata"] is None:
-        marks = {part.attrs.get("nodata") for part in described}
+        marks = {part.attrs.get("nodata", X.attrs.get("nodata")) for part in described}
         if len(marks) > 1:
             raise ValueError(f"The variables of X differ in their nodata attribute: {marks}.")
         settings = {**settings, "nodata": marks.pop()}

@@ -17,7 +17,7 @@ class Composite(NamedTuple):
     """
 
     median: Any
-    count: Any  # type: ignore[assignment]
+    count: Any
     euclidean_mad: Any
     cosine_mad: Any
     bray_curtis_mad: Any

@@ -49,7 +49,8 @@ def federated_median(
         for path, leaf in leaves.items():
             if leaf.shape != first[path].shape:
                 raise ValueError(
-                    f"clients[{k}]{path} has shape {leaf.shape}, but the first client's has {first[path].shape}."
+                    f"clients[{k}]{path} has shape {leaf.shape}, but the first client's has "
+                    f"{first[path].shape}."
                 )
             with np.errstate(over="ignore"):
                 values = table[k, spans[path]]

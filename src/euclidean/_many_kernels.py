@@ -101,6 +101,20 @@ def _copy_row(out: Floats, table: Floats, i: int) -> None:
 
 
 @helper
+def _merges_rows(rows: Array, table: Floats, n: int, row: int) -> bool:
+    """Whether counting from a far origin has rounded a different row onto this one."""
+    for i in range(n):
+        if table[0, i] == table[0, row]:
+            was_equal = is_equal = True
+            for j in range(rows.shape[1]):
+                is_equal &= table[j, i] == table[j, row]
+                was_equal &= rows[int(table[SOURCES, i]), j] == rows[int(table[SOURCES, row]), j]
+            if is_equal and not was_equal:
+                return True
+    return False
+
+
+@helper
 def _propose_midpoint(table: Floats, n: int, near: int, on_row: bool, points: Floats) -> bool:
     """As in `_ties`: halfway from the nearest row to the next one beyond the median."""
     start, onward = points[_SCRATCH], points[_PULL]
@@ -196,6 +210,8 @@ def solve_all(
             points[_TRIAL, j] = (init[j] - origin[j]) * stretch[j] if j < init.size else 0.0
         solver.reset(states, tol, max_iter, True)
         outcomes[k], row = _descend(table, n, may_tie, tilt, states, vectors, points, sums)
+        if row >= 0 and _merges_rows(rows, table, n, row):
+            outcomes[k] = HARD
         for j in range(p):
             moved = origin[j] + points[_BASE, j] / stretch[j]
             median[j] = rows[int(table[SOURCES, row]), j] if row >= 0 else moved

@@ -1,3 +1,5 @@
+import os
+import signal
 import threading
 
 import dask
@@ -88,7 +90,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bits(X, monkeypatch):
     with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as client:
         lazy, reduce, rounds = lazy.persist(), _dask._reduced, []
         before = set(client.scheduler_info()["workers"])
-        killer = threading.Thread(target=cluster.workers[0].process.process.kill)
+        killer = threading.Timer(0.02, os.kill, (cluster.workers[0].pid, signal.SIGKILL))
 
         def reduce_and_kill(*arguments):
             rounds.append(1)

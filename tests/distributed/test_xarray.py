@@ -33,16 +33,13 @@ def test_by_name_with_coordinates_attributes_and_weights(stack, is_lazy):
 
 
 def test_a_datasets_variables_are_the_bands(stack):
-    bands = (
-        stack.to_dataset("band")
-        .map(lambda band: band.assign_attrs(nodata=0))
-        .assign_attrs(source="made up")
-    )
+    bands = stack.to_dataset("band")
+    bands.g.attrs["unit"] = "reflectance"
     found, expected = (
         gm.geometric_composite(bands, axis="time"),
         gm.geometric_composite(stack, axis="time", feature_axis="band"),
     )
-    assert (found.median.attrs, found.median.g.attrs) == ({"source": "made up"}, {"nodata": 0})
+    assert (found.median.attrs, found.median.g.attrs) == ({"nodata": 0}, {"unit": "reflectance"})
     assert_array_equal(found.median.g, expected.median.sel(band="g"))
     assert found.count.dims == ("y", "x")
     assert_array_equal(found.count, stack.all("band").sum("time"))

@@ -43,6 +43,8 @@ def test_one_feature_is_nanmedian(rng, n):
 @pytest.mark.parametrize("weight_shape", [(9,), (9, 4, 5), (9, 1, 1, 5)])
 def test_any_axes_with_broadcast_weights(rng, options, weight_shape):
     X, weights = rng.normal(size=(9, 3, 4, 5)), rng.uniform(1, 1.2, size=weight_shape)
+    X[:6] = 0.1 * X[:6] + np.vstack([np.eye(3), -np.eye(3)])[..., None, None]
+    X /= np.linalg.norm(X, axis=1, keepdims=True)  # hollow: classical methods crawl towards a row
     found = gm.geometric_quantile(X, [0.1, 0, 0], weights, axis=0, feature_axis=1, **options)
     full = np.broadcast_to(
         weights.reshape(9, -1, 5) if weights.ndim > 1 else weights[:, None, None], (9, 4, 5)
@@ -66,7 +68,7 @@ def test_a_masked_pixel_is_missing_and_the_others_are_right(rng):
 
 
 def test_failures_are_counted_in_one_warning(rng):
-    X = rng.normal(size=(20_000, 9, 3))
+    X = rng.normal(size=(20_000, 9, 12))  # where no median is a row, which one step could find
     X[::2] = 1
     with pytest.warns(gm.ConvergenceWarning, match="10000 of 20000") as caught:
         gm.geometric_median(X, max_iter=1)

@@ -69,7 +69,7 @@ class StreamingRegression(InferenceMixin, StreamingEstimator):
         if self.method in ("auto", "newton") and self.constraint is None:
             return {}
         reason = "random steps agree with those on repeated rows only in the limit"
-        return {"check_sample_weight_equivalence_on_dense_data": reason}
+        return {f"check_sample_weight_equivalence_on_{k}_data": reason for k in ("dense", "sparse")}
 
     def _first_state(self, rows: Rows) -> State:
         check_choice("method", self.method, ("auto", "asgd", "sgd", "newton"))

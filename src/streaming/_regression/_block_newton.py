@@ -83,6 +83,8 @@ class BlockNewton:
         point = past.point + Inverse.of(total.hessian).step(total.gradient)
         if self.is_logistic and np.abs(Z @ (point - past.point)).max() > _NEAR:
             point = minimise(evaluate, past.point, 1e-2 * unit, 50)[0].point
+        elif not self.is_logistic and self.past is None:
+            evaluate(point)  # a loss expanded far from its minimum loses that to cancellation
         centre = replace(Expansion.ridge(0 * ridge), point=point)
         return replace(state, past=centre + own[0] + past, is_separated=None)
 
