@@ -39,7 +39,7 @@ def composites() -> Table:
         return
     import geomad
 
-    tols = [10.0**-k for k in range(1, 11)]
+    tols = [float(f"{digit}e-{k}") for k in range(2, 11) for digit in (5, 2, 1)]
     ladder = {tol: errors(gm.geometric_median(stack, tol=tol, **options)) for tol in tols}
     for eps in (1e-4, 1e-6, 1e-7):
 

@@ -110,6 +110,15 @@ class Rows:
         rows = slice(start, start + self.block_rows if stop is None else stop)
         return self._convert(self.source[rows]) if self._whole is None else self._whole[rows]
 
+    def compact_block(self, start: int) -> Array:
+        """A block, but bytes stay bytes: widening them takes longer than a sweep."""
+        source = self.source
+        is_plain = type(source) in (np.ndarray, np.memmap) and self.nodata is None
+        if self._whole is None and is_plain and source.dtype == np.uint8:
+            part = np.ascontiguousarray(source[start : start + self.block_rows])
+            return read_only(part.reshape(len(part), self.p))
+        return self.block(start)
+
     def take(self, indices: Array) -> Array:
         """The rows at `indices`, in the form of a block."""
         if self._whole is None:

@@ -7,6 +7,8 @@ the general path's precautions is handed back as HARD.
 
 import math
 
+import numpy as np
+
 from ..core import _quasi_newton as solver
 from ..core import _simd as simd
 from ..core._jit import helper, kernel
@@ -63,20 +65,25 @@ def _sweep(table: Floats, n: int, point: Floats, tilt: Floats, sums: Floats) -> 
 @helper
 def _gather(X: Array, weights: Floats, omit_nan: bool, table: Floats) -> int:
     """Copy the usable rows and return their number, or −1 if a row must be refused."""
-    n, p, largest = 0, X.shape[1], 0.0
+    n, n_finite, p, largest = 0, 0, X.shape[1], 0.0
+    peak = simd.splat(0.0)
+    # Missing rows come at random, so a branch on them would often be mispredicted.
     for i in range(len(X)):
-        poison = 0.0
-        for j in range(p):
-            table[j, n] = X[i, j]
-            poison += 0.0 * X[i, j]
-        if poison != 0.0:
-            for j in range(p):
-                if math.isinf(X[i, j]) or not omit_nan:
-                    return -1
-        weight = weights[i] if weights.size else 1.0
+        poison = simd.splat(0.0)
+        for j in range(0, p, LANES):
+            size = simd.absolute(simd.load(X, i * p + j, p - j))
+            poison, peak = poison + 0.0 * size, simd.where(size > peak, size, peak)
+        is_finite, weight = simd.every(poison == 0.0), weights[i] if weights.size else 1.0
         table[WEIGHTS, n], table[SOURCES, n] = weight, i
-        if poison == 0.0 and weight > 0.0:
-            n, largest = n + 1, weight if weight > largest else largest
+        n, n_finite = n + (is_finite & (weight > 0.0)), n_finite + is_finite
+    if simd.largest(peak) == math.inf or (n_finite < len(X) and not omit_nan):
+        return -1
+    for i in range(n):
+        start = int(table[SOURCES, i]) * p
+        for j in range(p):
+            table[j, i] = X.flat[np.uint64(start + j)]  # unsigned: no test for a negative index
+    for i in range(n if weights.size else 0):
+        largest = max(largest, table[WEIGHTS, i])
     for i in range(n if weights.size else 0):
         table[WEIGHTS, i] /= largest
     return n

@@ -136,19 +136,18 @@ class Problem:
         is_narrow = self.rows.p <= kernels.NARROW_MOST and self.rows.n >= _NARROW_FROM
         narrow = tuple(centre.tolist()) if is_narrow and fine is None else None
 
-        def sweep_block(start: int, block: Array) -> tuple[int, Floats]:
+        def sweep_block(start: int) -> tuple[int, Floats]:
             sums, weights = np.empty(size), self.block_weights(start)
-            block = self._kernel_block(start, block, point)
+            block = self._kernel_block(start, self.rows.compact_block(start), point)
             kernels.sweep(block, weights, self.unit, centre, fine, narrow, self.omit_nan, sums)
             if sums[BAD_ROW] >= 0:
                 self.rows.refuse(start + int(sums[BAD_ROW]))
             return start, sums
 
         if self.rows.n <= self.rows.block_rows and not self.progress:
-            return sweep_block(0, self.rows.block(0))[1]
-        return self.merged(
-            self.shown(self.map_blocks(sweep_block, 8 * size), len(self.rows.starts))
-        )
+            return sweep_block(0)[1]
+        parts = map_in_order(sweep_block, self.rows.starts, self.n_jobs, 8 * size)
+        return self.merged(self.shown(parts, len(self.rows.starts)))
 
     def block_distances(self, start: int, block: Array, point: Point) -> Floats:
         """Distances of a block's rows to a point; NaN for a row that is left out."""
