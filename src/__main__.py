@@ -1,0 +1,7 @@
+"""python -m geomedian"""
+
+import sys
+
+from .cli._main import main
+
+sys.exit(main())

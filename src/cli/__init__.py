@@ -1,0 +1,1 @@
+"""The `geomedian` command and its file readers."""

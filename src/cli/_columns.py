@@ -1,0 +1,137 @@
+"""Which columns of a table are used, and why the others are not."""
+
+import itertools
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._messages import InputError, listed, note, quoted
+from ._numbers import is_missing, is_number
+from ._records import tidy
+from ._table import Block, Reading, Table
+
+
+@dataclass(frozen=True)
+class Request:
+    """Columns as the user names them. With no `columns`, all that hold numbers are meant."""
+
+    columns: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    weights: str | None = None
+    labels: Sequence[str] = ()
+    # Picks the columns from a table's names, or gives none.
+    preferred: Callable[[list[str]], list[int]] | None = None
+
+
+@dataclass(frozen=True)
+class Columns:
+    features: list[int]
+    weights: list[int]  # one, or none
+    labels: list[int]
+    empty: list[int]  # left out only because their first rows are
+
+
+def locate(table: Table, wanted: Sequence[str], by_number: bool = True) -> list[int]:
+    """Each item is a name, or names, numbers and ranges of numbers with commas between them."""
+    exact = {name: j for j, name in enumerate(table.names)}
+
+    def named(text: str) -> list[int]:
+        if (name := tidy(text)) in exact:
+            return [exact[name]]
+        alike = [j for j, other in enumerate(table.names) if other.casefold() == name.casefold()]
+        return alike if len(alike) == 1 else []
+
+    def one(text: str) -> list[int]:
+        if found := named(text):
+            return found
+        if by_number and (span := re.fullmatch(r"([0-9]+)(?:-([0-9]+))?", text.strip())):
+            first, last = int(span[1]), int(span[2] or span[1])
+            if 1 <= first <= last <= len(table.names):
+                return list(range(first - 1, last))
+        raise InputError(
+            f"{table.label} has no column {quoted(text)}. Its {len(table.names)} columns are "
+            f"{listed(map(quoted, table.names))}."
+        )
+
+    def several(item: str) -> list[int]:
+        return named(item) or [
+            j for t in (item.split(",") if by_number else [item]) for j in one(t)
+        ]
+
+    return [j for item in wanted for j in several(item)]
+
+
+def choose_columns(
+    table: Table, first: Block, request: Request, reading: Reading, known: list[str] | None
+) -> Columns:
+    """`known` holds the features of an earlier file or a model, which this table must have."""
+    weights = locate(table, [request.weights] if request.weights else [])
+    if len(weights) > 1:
+        raise InputError("--weights takes one column.")
+    labels = locate(table, request.labels)
+    reasons = dict.fromkeys(locate(table, request.exclude), "excluded")
+    reasons |= dict.fromkeys(labels, "") | dict.fromkeys(weights, "")
+    chosen = locate(table, request.columns) if known is None else locate(table, known, False)
+    if not chosen and request.preferred:
+        chosen = request.preferred(table.names)
+    is_automatic = not request.columns and (known is not None or not chosen)
+    if known is None:
+        chosen = [j for j in chosen if reasons.get(j) != "excluded"]
+    if len(set(taken := chosen + weights + labels)) < len(taken):
+        twice = next(j for j in taken if taken.count(j) > 1)
+        raise InputError(f"The column {quoted(table.names[twice])} is asked for twice.")
+    given = set(chosen)
+    others = [j for j in range(len(table.names)) if j not in reasons and j not in given]
+    if is_automatic and others:
+        reasons |= _judge(table, first, others, reading)
+    if is_automatic and known is None:
+        chosen = [j for j in others if j not in reasons]
+    else:
+        reasons |= {j: "not asked for" for j in others if j not in reasons}
+    runs = itertools.groupby((j for j in sorted(reasons) if reasons[j]), reasons.get)
+    left_out = listed(f"{listed(table.names[j] for j in run)} ({why})" for why, run in runs)
+    if not chosen:
+        raise InputError(f"{table.label} has no column of numbers to use. Left out: {left_out}.")
+    used = listed(table.names[j] for j in chosen)
+    used += "".join(f"; weights from {table.names[j]}" for j in weights)
+    note(f"{table.label}: using {used}; left out: {left_out or 'nothing'}")
+    for j in (*chosen, *labels):
+        if "\ufffd" in table.names[j]:
+            note(f"{table.label}: a name has bytes that do not decode; pass --encoding")
+    is_watched = is_automatic and known is None
+    return Columns(
+        chosen, weights, labels, [j for j in others if is_watched and reasons.get(j) == "empty"]
+    )
+
+
+def _judge(table: Table, first: Block, columns: list[int], reading: Reading) -> dict[int, str]:
+    """The reason against each column that does not hold numbers in its first rows.
+
+    A few numbers are enough to count: the text among them is then an error, not a lost column.
+    """
+    reasons = {j: "index" for j in columns if j in table.index_columns}
+    if table.is_typed and isinstance(first.numbers(columns), np.ndarray):
+        return reasons
+    count = max(20, min(1000, 200_000 // len(columns)))
+    cells = first.texts(columns)[: count * len(columns)].to_pylist()
+    for k, j in enumerate(columns):
+        filled = [c for c in cells[k :: len(columns)] if not is_missing(c, reading.na_values)]
+        texts = list(itertools.filterfalse(is_number, filled))
+        if not filled and len(cells) < len(first.rows) * len(columns):
+            later = first.texts([j]).to_pylist()
+            filled = [cell for cell in later if not is_missing(cell, reading.na_values)]
+            texts = list(itertools.filterfalse(is_number, filled))
+        if not filled:
+            reasons[j] = "empty"
+        elif j not in reasons and len(texts) > 0.8 * len(filled):
+            reasons[j] = f"text, such as {quoted(texts[0])}"
+        elif j not in reasons and len(filled) > 5 and _counts_rows(filled):
+            name = table.names[j]
+            note(f"{table.label}: {name} counts the rows; if it is no data, pass --exclude {name}")
+    return reasons
+
+
+def _counts_rows(cells: list[str]) -> bool:
+    return any(cells == [str(k + first) for k in range(len(cells))] for first in (0, 1))

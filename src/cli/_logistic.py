@@ -1,0 +1,152 @@
+"""geomedian logistic fit, and geomedian logistic predict"""
+
+import contextlib
+import re
+from argparse import Namespace
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core._checkpoint import load
+from ..core._inference import InferenceError
+from ..core._types import Array
+from ..streaming._regression._logistic import StreamingLogisticRegression
+from ._columns import Request
+from ._data import Chunk, Data
+from ._gathered import Gathered
+from ._messages import InputError, listed, note, quoted
+from ._output import check_destinations, destination, report, write_csv
+from ._resume import feed, resume
+from ._table import Reading
+
+
+def _value(label: str) -> int | str:
+    """1 and 1.0 are one class."""
+    whole = re.fullmatch(r"([+-]?[0-9]{1,18})([.,]0*)?", label)
+    return int(whole[1]) if whole else label
+
+
+def _two_classes(labels: Iterable[str], advice: str) -> Array:
+    """The first two labels. A third is reported where it stands."""
+    values = list(dict.fromkeys(map(_value, labels)))[:2]
+    if len(values) < 2:
+        raise InputError(f"The target has only the label {quoted(str(values[0]))}{advice}.")
+    are_whole = all(isinstance(value, int) for value in values)
+    return np.sort(np.array(values if are_whole else list(map(str, values))))
+
+
+def _targets(labels: Array, classes: Array, place: Callable[[int], str], name: str) -> Array:
+    known = {str(_value(str(value))): k for k, value in enumerate(classes.tolist())}
+    codes, words = pd.factorize(labels)
+    found = np.array([known.get(str(_value(word)), -1) for word in words])[codes]
+    if (found < 0).any():
+        i = int(found.argmin())
+        raise InputError(
+            f"{place(i)}, column {quoted(name)}: {quoted(labels[i])} is a third label beside "
+            f"{listed(map(quoted, known))}. Pass --na-value if one of them means missing."
+        )
+    return classes[found]
+
+
+def _frame(X: Array, data: Data, model: Any) -> Any:
+    is_unnamed = hasattr(model, "n_features_in_") and not hasattr(model, "feature_names_in_")
+    names = getattr(model, "feature_names_in_", data.names)
+    return X if is_unnamed else pd.DataFrame(X, columns=list(names), copy=False)
+
+
+def _target_name(data: Data) -> str:
+    if len(data.label_names) != 1:
+        raise InputError("--target takes one column.")
+    return data.label_names[0]
+
+
+def fit(options: Namespace, reading: Reading) -> int:
+    check_destinations(options.files, [options.output, options.model, options.checkpoint])
+    request = Request(options.columns, options.exclude, options.weights, [options.target])
+    data = Data(options.files, request, reading, options.nan_policy == "omit")
+    declared = options.classes and _two_classes(options.classes, " in --classes")
+    model = StreamingLogisticRegression(method=options.method)
+    if options.stream:
+        settings = {f"--{name}": vars(options)[name] for name in ("target", "weights", "method")}
+        model = resume(options.checkpoint, model, settings)
+
+        def take(chunk: Chunk) -> None:
+            labels, classes = chunk.labels[:, 0], getattr(model, "classes_", declared)
+            if classes is None:
+                classes = _two_classes(labels, " in its first rows. Pass both with --classes")
+            y = _targets(labels, classes, chunk.place, _target_name(data))
+            model.partial_fit(_frame(chunk.X, data, model), y, classes, chunk.weights)
+
+        feed(data, model, take, options.checkpoint)
+    else:
+        table = Gathered(data)
+        words = np.array([label[0] for label in table.labels], object)
+        classes = _two_classes(words, "") if declared is None else declared
+        y = _targets(words[table.codes], classes, table.place, _target_name(data))
+        model.fit(_frame(table.X, data, model), y, table.weights)
+    _report(model, data, options)
+    return 0
+
+
+def _report(model: Any, data: Data, options: Namespace) -> None:
+    terms = {"coefficient": [*model.coef_[0].tolist(), *model.intercept_.tolist()]}
+    try:
+        low, high = model.confidence_interval(level=options.level)
+        terms["standard_error"] = np.sqrt(model.covariance_.diagonal()).tolist()
+        terms |= {"low": low.tolist(), "high": high.tolist()}
+    except InferenceError as error:
+        note(str(error))
+    whole = {
+        "columns": data.names,
+        "classes": model.classes_.tolist(),
+        "coefficients": terms["coefficient"][:-1],
+        "intercept": terms["coefficient"][-1],
+        "standard_errors": terms.get("standard_error"),
+        "level": options.level,
+        "low": terms.get("low"),
+        "high": terms.get("high"),
+        "n_samples": model.n_samples_seen_,
+        "n_omitted": data.n_omitted,
+    }
+    if options.model:
+        model.save(options.model)
+    rows = [["term", *terms], *zip([*data.names, "(intercept)"], *terms.values(), strict=True)]
+    footer = (
+        f"{model.n_samples_seen_:,} rows, log-odds of {_target_name(data)} = {model.classes_[1]}"
+    )
+    report(options.form, options.output, whole, rows, footer)
+
+
+def predict(options: Namespace, reading: Reading) -> int:
+    check_destinations([*options.files, options.model], [options.output])
+    model = load(options.model)
+    if not isinstance(model, StreamingLogisticRegression) or not hasattr(model, "classes_"):
+        raise InputError(f"{options.model} holds no fitted logistic regression.")
+    names = None if options.columns else list(getattr(model, "feature_names_in_", []))
+    request = Request(options.columns, options.exclude, labels=options.keep)
+    omits = options.nan_policy == "omit"
+    data = Data(options.files, request, reading, omits, names, needs_labels=False)
+    with contextlib.ExitStack() as stack:
+        file = None
+        for chunk in data:
+            if len(data.names) != model.n_features_in_:
+                raise InputError(
+                    f"The model has {model.n_features_in_} features, but {chunk.source} gives "
+                    f"{listed(data.names)}. Pass --columns in the model's order."
+                )
+            chances = model.predict_proba(_frame(chunk.X, data, model))[:, 1]
+            columns = [
+                *([np.full(len(chunk), chunk.source)] * (len(data.paths) > 1)),
+                chunk.rows,
+                *chunk.labels.T,
+                model.classes_[(chances > 0.5).astype(np.intp)],
+                chances,
+            ]
+            if file is None:
+                file = stack.enter_context(destination(options.output))
+                places = ["file"] * (len(data.paths) > 1) + ["row", *data.label_names]
+                write_csv(file, [[*places, "prediction", f"probability_{model.classes_[1]}"]])
+            write_csv(file, zip(*(column.tolist() for column in columns), strict=True))
+    return 0

@@ -1,0 +1,69 @@
+"""The entry point: parse the options, run a command, and turn failures into messages."""
+
+import contextlib
+import io
+import os
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+
+from ..core._optional import require
+from ._arguments import make_parser
+from ._messages import note
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = make_parser()
+    options = parser.parse_args(arguments)
+    if not options.files and sys.stdin.isatty():
+        parser.error("name a FILE, or send a table to standard input")
+    if getattr(options, "checkpoint", None) and not options.stream:
+        parser.error("--checkpoint needs --stream")
+    options.files = options.files or ["-"]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+            return _run(options)
+    except BrokenPipeError:
+        with contextlib.suppress(OSError):  # or Python reports it again when it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        note("interrupted")
+        return 130
+    except MemoryError:
+        note("error: out of memory. --stream needs little.")
+    except OSError as error:
+        note(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+    except (ValueError, ImportError) as error:
+        note(f"error: {error}")
+    return 1
+
+
+def _run(options: Namespace) -> int:
+    for module in ("pyarrow", "charset_normalizer", "tqdm"):
+        require(module, "cli")
+    from ._table import Reading
+
+    reading = Reading(
+        options.delimiter,
+        options.decimal,
+        options.encoding,
+        options.header,
+        options.sheet,
+        options.ignore_rows,
+        options.na_value,
+        options.keep_totals,
+    )
+    if options.command == "median":
+        from . import _median
+
+        return _median.run(options, reading)
+    require("pandas", "cli")
+    from . import _logistic
+
+    return (_logistic.fit if options.action == "fit" else _logistic.predict)(options, reading)

@@ -1,0 +1,197 @@
+"""geomedian median"""
+
+import contextlib
+import importlib
+import re
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from ..core._inference import InferenceError
+from ..core._types import Array
+from ._columns import Request
+from ._data import Chunk, Data
+from ._gathered import Gathered
+from ._messages import InputError, listed, note, quoted
+from ._output import check_destinations, report
+from ._resume import feed, resume
+from ._spaces import as_points, as_row, coordinate_columns, library_space
+from ._table import Reading
+
+Group = tuple[str, ...]
+NOT_CONVERGED = 3  # the exit status
+
+
+def run(options: Namespace, reading: Reading) -> int:
+    check_destinations(options.files, [options.output, options.checkpoint])
+    if options.checkpoint and options.group_by:
+        raise InputError("A checkpoint holds one median, so it cannot go with --group-by.")
+    preferred = coordinate_columns if options.space == "latlon" else None
+    request = Request(
+        options.columns, options.exclude, options.weights, options.group_by, preferred
+    )
+    data = Data(options.files, request, reading, options.nan_policy == "omit")
+    results = (_streamed if options.stream else _exact)(data, options)
+    if options.group_by:
+        _report_groups(results, data, options)
+    else:
+        _report_one(results[()], data, options)
+    return NOT_CONVERGED * any(result.get("converged") is False for result in results.values())
+
+
+def _estimator(options: Namespace) -> Any:
+    gm: Any = importlib.import_module("..", __package__)  # loads only the class that is used
+    method, space = options.method, options.space and library_space(options.space)
+    limits = {"tol": options.tol, "max_iter": options.max_iter, "n_jobs": options.jobs}
+    limits = {name: value for name, value in limits.items() if value is not None}
+    if not options.stream:
+        if space:
+            return gm.RiemannianMedian(space, method=method, **limits)
+        return gm.GeometricMedian(method=method, **limits)
+    if limits:
+        raise InputError("--tol, --max-iter and --jobs do not apply to --stream.")
+    makers: dict[str, Callable[[], Any]] = {
+        "auto": gm.StreamingMedian,
+        "averaged-gradient": lambda: gm.AveragedGradientMedian(inference=True),
+        "stochastic-newton": gm.StochasticNewtonMedian,
+    }
+    if space:
+        makers = {"auto": lambda: gm.StreamingRiemannianMedian(space)}
+    if method not in makers:
+        raise InputError(f"With these options, --method must be one of {listed(makers)}.")
+    return makers[method]()
+
+
+@contextlib.contextmanager
+def _points_named(place: Callable[[int], str], members: Array) -> Iterator[None]:
+    """Turn "Point 3 of X" in an error into the file's own row."""
+    try:
+        yield
+    except ValueError as error:
+        found = re.match(r"(\w+) ([0-9]+) of X (.*)", str(error))
+        if found is None:
+            raise
+        where = place(int(members[int(found[2])]))
+        raise InputError(f"{where}: the {found[1].lower()} {found[3]}") from None
+
+
+def _members(codes: Array) -> list[Array]:
+    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+
+
+def _exact(data: Data, options: Namespace) -> dict[Group, dict[str, Any]]:
+    estimator, table = _estimator(options), Gathered(data)
+    X, results = table.X, {}
+    if options.space:
+        X = as_points(X, data.names, options.space, table.place)
+    groups = _members(table.codes) if table.labels else [np.arange(len(X))]
+    for group, members in zip(table.labels or [()], groups, strict=True):
+        weights = None if table.weights is None else table.weights[members]
+        count = len(members) if weights is None else int(np.count_nonzero(weights))
+        _require_rows(count, group)
+        with _points_named(table.place, members):
+            estimator.fit(X[members] if group else X, sample_weight=weights)
+        results[group] = {
+            "estimate": as_row(estimator.estimate_, data.names, options.space),
+            "residual": estimator.residual_,
+            "n_samples": count,
+            "converged": estimator.converged_,
+        }
+        if options.space:
+            results[group]["guarantee"] = str(estimator.guarantee_)
+    return results
+
+
+def _require_rows(count: int, group: Group) -> None:
+    if count == 0:
+        whose = f" of the group {listed(map(quoted, group))}" if group else ""
+        raise InputError(f"All weights{whose} are zero.")
+
+
+def _streamed(data: Data, options: Namespace) -> dict[Group, dict[str, Any]]:
+    settings = {"--space": options.space, "--weights": options.weights}
+    single = resume(options.checkpoint, _estimator(options), settings)
+    estimators: dict[Group, Any] = {} if options.group_by else {(): single}
+
+    def take(chunk: Chunk) -> None:
+        X, labels = chunk.X, dict[Group, int]()
+        if options.space:
+            X = as_points(X, data.names, options.space, chunk.place)
+        groups = [np.arange(len(X))]
+        if options.group_by:
+            keys = map(tuple, chunk.labels.tolist())
+            groups = _members(np.array([labels.setdefault(key, len(labels)) for key in keys]))
+        for group, members in zip(labels or [()], groups, strict=True):
+            if group not in estimators:
+                estimators[group] = clone(single)
+            weights = None if chunk.weights is None else chunk.weights[members]
+            with _points_named(chunk.place, members):
+                estimators[group].partial_fit(X[members], sample_weight=weights)
+
+    feed(data, single, take, options.checkpoint)
+    return {group: _summary(one, group, data, options) for group, one in estimators.items()}
+
+
+def _summary(estimator: Any, group: Group, data: Data, options: Namespace) -> dict[str, Any]:
+    _require_rows(estimator.n_samples_seen_, group)
+    result = {
+        "estimate": as_row(estimator.estimate_, data.names, options.space),
+        "residual": None,  # it would take a second pass
+        "n_samples": estimator.n_samples_seen_,
+    }
+    if not options.space:
+        try:
+            low, high = (end.tolist() for end in estimator.confidence_interval(level=options.level))
+        except InferenceError as error:
+            note(f"{listed(group)}: {error}" if group else str(error))
+            low = high = None
+        result |= {"level": options.level, "low": low, "high": high}
+    return result
+
+
+def _report_one(result: dict[str, Any], data: Data, options: Namespace) -> None:
+    keys = [key for key in ("estimate", "low", "high") if result.get(key)]
+    rows = [["column", *keys], *zip(data.names, *(result[key] for key in keys), strict=True)]
+    facts = [f"{result['n_samples']:,} rows"]
+    if result["residual"] is not None:
+        facts.append(f"residual {result['residual']:.1e}")
+    if result.get("low"):
+        facts.append(f"{100 * options.level:g}% confidence intervals")
+    if "guarantee" in result:
+        facts.append(f"guarantee: {result['guarantee']}")
+    whole = {"columns": data.names, **result, "n_omitted": data.n_omitted}
+    report(options.form, options.output, whole, rows, ", ".join(facts))
+
+
+def _in_order(label: str) -> tuple[int, float, str]:
+    is_plain = re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", label)
+    return (0, float(label), label) if is_plain else (1, 0.0, label)
+
+
+def _report_groups(results: dict[Group, dict[str, Any]], data: Data, options: Namespace) -> None:
+    groups = sorted(results, key=lambda group: list(map(_in_order, group)))
+    spellings: dict[Group, Group] = {}
+    for group in groups:
+        other = spellings.setdefault(tuple(label.casefold().rstrip(".") for label in group), group)
+        if other != group:
+            note(f"{listed(map(quoted, other))} and {listed(map(quoted, group))} are two groups")
+    first = results[groups[0]]
+    ends = [end for end in ("low", "high") if end in first]
+    facts = [key for key in ("n_samples", "residual", "guarantee") if first.get(key) is not None]
+    bounds = [f"{name}_{end}" for end in ends for name in data.names]
+    rows: list[list[Any]] = [[*data.label_names, *data.names, *bounds, *facts]]
+    for group in groups:
+        result = results[group]
+        values = [v for key in ("estimate", *ends) for v in result[key] or [None] * len(data.names)]
+        rows.append([*group, *values, *(result[key] for key in facts)])
+    whole = {
+        "columns": data.names,
+        "group_by": data.label_names,
+        "groups": [{"labels": list(group), **results[group]} for group in groups],
+        "n_samples": sum(result["n_samples"] for result in results.values()),
+        "n_omitted": data.n_omitted,
+    }
+    report(options.form, options.output, whole, rows, "")
