@@ -48,12 +48,30 @@ _HOMES = {
     "geometric_composite": ".euclidean._composite",
     "Composite": ".euclidean._composite",
     "federated_median": ".euclidean._federated",
+    "KMedians": ".analysis._k_medians._estimator",
+    "MedianPCA": ".analysis._pca._estimator",
+    "ConditionalMedian": ".analysis._conditional._estimator",
+    "SpatialOutlierDetector": ".analysis._outliers",
+    "spatial_depth": ".analysis._depth",
+    "spatial_ranks": ".analysis._depth",
+    "plot_cloud": ".analysis._plots",
+    "plot_curves": ".analysis._plots",
+    "plot_history": ".analysis._plots",
 }
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
     from sklearn.exceptions import ConvergenceWarning as ConvergenceWarning
 
+    from .analysis._conditional._estimator import ConditionalMedian as ConditionalMedian
+    from .analysis._depth import spatial_depth as spatial_depth
+    from .analysis._depth import spatial_ranks as spatial_ranks
+    from .analysis._k_medians._estimator import KMedians as KMedians
+    from .analysis._outliers import SpatialOutlierDetector as SpatialOutlierDetector
+    from .analysis._pca._estimator import MedianPCA as MedianPCA
+    from .analysis._plots import plot_cloud as plot_cloud
+    from .analysis._plots import plot_curves as plot_curves
+    from .analysis._plots import plot_history as plot_history
     from .core._checkpoint import CheckpointError as CheckpointError
     from .core._checkpoint import load as load
     from .core._conformance import check_conformance as check_conformance

@@ -20,6 +20,13 @@ ESTIMATORS = [
     gm.StreamingLogisticRegression(constraint=gm.L2Ball(5.0)),
     gm.StreamingLinearRegression(),
     gm.StreamingLinearRegression(method="asgd"),
+    gm.KMedians(3),
+    gm.MedianPCA(),
+    gm.MedianPCA(2),
+    gm.MedianPCA(2, method="spherical"),
+    gm.SpatialOutlierDetector(),
+    gm.ConditionalMedian(),
+    gm.ConditionalMedian(0.7),
 ]
 
 

@@ -22,7 +22,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error("--checkpoint needs --stream")
     options.files = options.files or ["-"]
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)

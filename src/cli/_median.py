@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import re
+import unicodedata
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -171,11 +172,15 @@ def _in_order(label: str) -> tuple[int, float, str]:
     return (0, float(label), label) if is_plain else (1, 0.0, label)
 
 
+def _loosely(label: str) -> str:
+    return unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+
+
 def _report_groups(results: dict[Group, dict[str, Any]], data: Data, options: Namespace) -> None:
     groups = sorted(results, key=lambda group: list(map(_in_order, group)))
     spellings: dict[Group, Group] = {}
     for group in groups:
-        other = spellings.setdefault(tuple(label.casefold().rstrip(".") for label in group), group)
+        other = spellings.setdefault(tuple(map(_loosely, group)), group)
         if other != group:
             note(f"{listed(map(quoted, other))} and {listed(map(quoted, group))} are two groups")
     first = results[groups[0]]

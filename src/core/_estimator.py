@@ -74,7 +74,7 @@ class EstimatorBase(BaseEstimator, metaclass=ABCMeta):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = getattr(self, "nan_policy", None) == "omit"
-        tags.input_tags.sparse = not hasattr(self, "space")
+        tags.input_tags.sparse = getattr(self, "space", None) is None
         return tags
 
 
@@ -99,11 +99,20 @@ class MedianBase(ClassNamePrefixFeaturesOutMixin, TransformerMixin, EstimatorBas
     def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Minus the weighted mean distance to the estimate, so that higher is better."""
         check_is_fitted(self)
-        distances = self._distances(X)
-        weights = check_weights(sample_weight, len(distances), "sample_weight")
-        shares = np.ones(len(distances)) if weights is None else weights / float(weights.max())
-        counted = ~np.isnan(distances) & (shares > 0)
-        if not counted.any():
-            raise ValueError("X has no rows left: each has a missing value or zero weight.")
-        shares = shares[counted].astype(np.float64)
-        return -float(np.sum(distances[counted] * (shares / shares.sum())))
+        return -mean_distance(self._distances(X), sample_weight)
+
+
+def mean_distance(distances: Floats, sample_weight: ArrayLike | None) -> float:
+    """The weighted mean over the rows that count, whose distances are not NaN."""
+    weights = check_weights(sample_weight, len(distances), "sample_weight")
+    shares = np.ones(len(distances)) if weights is None else weights / float(weights.max())
+    counted = ~np.isnan(distances) & (shares > 0)
+    if not counted.any():
+        raise ValueError("X has no rows left: each has a missing value or zero weight.")
+    shares = shares[counted].astype(np.float64)
+    return float(np.sum(distances[counted] * (shares / shares.sum())))
+
+
+def unlike_repeats(reason: str) -> dict[str, str]:
+    """scikit-learn's checks that weights equal repeated rows, with why they do not apply."""
+    return {f"check_sample_weight_equivalence_on_{k}_data": reason for k in ("dense", "sparse")}

@@ -18,6 +18,8 @@ from ._many import SMALL, solve_one, solve_runs, warn_of_failures
 from ._problem import EMPTY
 from ._task import Task, check_task
 
+_COPIED = 1 << 21  # elements, up to which a group is gathered once rather than in each sweep
+
 
 def grouped_median(
     X: Any, groups: ArrayLike, weights: ArrayLike | None = None, **options: Any
@@ -58,14 +60,24 @@ def grouped_median(
             f"groups must have shape ({rows.n},), one for each row; got {np.shape(groups)}."
         )
     labels, codes = check_labels(np.asarray(groups), "groups")
-    medians = solve_groups(rows, codes, len(labels), check_weights(weights, rows.n), task)
+    medians, n_failed = solve_groups(rows, codes, len(labels), check_weights(weights, rows.n), task)
+    warn_of_failures(n_failed, len(labels), task)
     return labels, medians.astype(result_dtype(source)).reshape(-1, *source.shape[1:])
 
 
-def solve_groups(rows: Rows, codes: Array, count: int, weights: Array | None, task: Task) -> Floats:
-    order, sizes = np.argsort(codes, kind="stable"), np.bincount(codes, minlength=count)
+def solve_groups(
+    rows: Rows,
+    codes: Array,
+    count: int,
+    weights: Array | None,
+    task: Task,
+    starts: Floats | None = None,
+) -> tuple[Floats, int]:
+    """The medians, and how many did not converge. Large groups begin at their `starts`."""
+    order = np.argsort(codes.astype(np.min_scalar_type(count)), kind="stable")  # by radix
+    sizes = np.bincount(codes, minlength=count)
     ends = np.concatenate([[0], np.cumsum(sizes)])
-    # Small groups go together by the block; a large one stands alone, and is never copied whole.
+    # Small groups go together by the block; a large one stands alone.
     large = np.flatnonzero(sizes * rows.p > SMALL)
     full = np.searchsorted(ends, np.arange(0, rows.n, max(1, BLOCK_ELEMENTS // rows.p)))
     edges = np.unique(np.concatenate([[0, count], large, large + 1, full])).tolist()
@@ -82,8 +94,13 @@ def solve_groups(rows: Rows, codes: Array, count: int, weights: Array | None, ta
         chosen = order[ends[first] : ends[stop]]
         own = EMPTY if weights is None else read_only(weights[chosen].astype(np.float64))
         if sizes[first] * rows.p > SMALL:
+            group, options = rows_of(first), task.options
+            if group.n * group.p <= _COPIED:
+                group = Rows(rows.take(chosen), rows.names, numbers=chosen)
+            if starts is not None:
+                options = dataclasses.replace(options, init=starts[first].copy())
             medians[first], is_converged = solve_one(
-                rows_of(first), own if own.size else None, inner_task
+                group, own if own.size else None, dataclasses.replace(inner_task, options=options)
             )
             return not is_converged
         medians[first:stop], n_failed = solve_runs(
@@ -96,7 +113,4 @@ def solve_groups(rows: Rows, codes: Array, count: int, weights: Array | None, ta
         return n_failed
 
     failures = map_in_order(solve_span, spans, task.n_jobs if len(spans) >= 4 else 1, 1 << 18)
-    warn_of_failures(
-        sum(with_progress(failures, task.progress, "blocks", total=len(spans))), count, task
-    )
-    return medians
+    return medians, sum(with_progress(failures, task.progress, "blocks", total=len(spans)))

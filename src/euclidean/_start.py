@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from ..core._jit import read_only
+from ..core._quantiles import row_quantiles
 from ..core._rows import BLOCK_ELEMENTS
 from ..core._types import Array, Floats
 from ..core._vectors import norm
@@ -121,21 +122,5 @@ def coordinate_median(problem: Problem) -> Floats:
     for first in range(0, rows.p, width):
         parts = [rows.block(start)[:, first : first + width].T.copy() for start in rows.starts]
         columns = np.concatenate(parts, axis=1, dtype=np.float64)
-        medians.append(_row_medians(columns if usable.all() else columns[:, usable], weights))
+        medians.append(row_quantiles(columns if usable.all() else columns[:, usable], weights))
     return np.concatenate(medians)
-
-
-def _row_medians(values: Floats, weights: Floats | None) -> Floats:
-    n = values.shape[1]
-    if weights is None:
-        values.partition(n // 2, axis=1)
-        high = values[:, n // 2]
-        low = high if n % 2 else values[:, : n // 2].max(axis=1)
-    else:
-        order = np.argsort(values, axis=1)
-        below = np.cumsum((weights / weights.max())[order], axis=1)
-        half = below[:, -1:] / 2
-        each = np.arange(len(values))
-        low = values[each, order[each, np.argmax(below >= half, axis=1)]]
-        high = values[each, order[each, np.argmax(below > half, axis=1)]]
-    return np.where(low == high, low, low / 2 + high / 2)

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.utils.validation import column_or_1d
 
 from ...core._checks import check_choice, check_flag, check_integer, check_real, check_real_or_auto
+from ...core._estimator import unlike_repeats
 from ...core._inference import InferenceMixin, Uncertainty
 from ...core._optional import with_progress
 from ...core._random import check_random_state
@@ -68,8 +69,7 @@ class StreamingRegression(InferenceMixin, StreamingEstimator):
     def _inapplicable_checks(self) -> dict[str, str]:
         if self.method in ("auto", "newton") and self.constraint is None:
             return {}
-        reason = "random steps agree with those on repeated rows only in the limit"
-        return {f"check_sample_weight_equivalence_on_{k}_data": reason for k in ("dense", "sparse")}
+        return unlike_repeats("random steps agree with those on repeated rows only in the limit")
 
     def _first_state(self, rows: Rows) -> State:
         check_choice("method", self.method, ("auto", "asgd", "sgd", "newton"))

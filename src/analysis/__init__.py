@@ -1,0 +1,1 @@
+"""Clusters, axes, depth and conditional medians, and plots."""

@@ -1,0 +1,130 @@
+"""Outliers by spatial depth."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import OutlierMixin
+
+from ..core._checks import check_flag, check_integer, check_n_jobs, check_real, check_weights
+from ..core._estimator import EstimatorBase
+from ..core._optional import with_progress
+from ..core._quantiles import quantile, robust_deviations
+from ..core._random import check_random_state
+from ..core._rows import Rows, table_rows
+from ..core._types import Array, Floats
+from ..euclidean._inner_product import InnerProduct
+from ..euclidean._problem import Point
+from ..euclidean._solve import solve
+from ..euclidean._task import Task, check_task
+from ._counted import Counted, count_rows
+from ._depth import depths_of, whitened_ranks
+
+_FENCE = 4.0  # robust deviations of the distance, beyond its median
+
+
+class SpatialOutlierDetector(OutlierMixin, EstimatorBase):
+    """Flags the rows of least spatial depth, with −1, as scikit-learn's detectors do.
+
+    Depth is centre-outward, so it suits one cloud of features on like scales. It does not see
+    a point in the gap between two clusters.
+
+    Parameters
+    ----------
+    contamination : float in (0, 0.5]
+        The share of the training rows that is flagged.
+    trim : bool
+        Whether rows far from the median are kept out of the reference. Otherwise a tight group
+        of outliers lends depth to itself.
+    max_samples : int or None
+        The most reference rows; more are sampled. Each row scored meets all of them.
+    inner_product, n_jobs, progress
+        As for `geometric_median`.
+    random_state : int, NumPy generator or None
+
+    Attributes
+    ----------
+    offset_ : float
+        The depth below which a row is flagged.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(500, 2))
+    >>> SpatialOutlierDetector().fit(X).predict([[0, 0], [9, 9]])
+    array([ 1, -1])
+    """
+
+    _inner: InnerProduct
+    _reference: tuple[Array, Floats | None]
+    offset_: float
+
+    def __init__(
+        self,
+        contamination: float = 0.1,
+        *,
+        trim: bool = True,
+        max_samples: int | None = 4096,
+        inner_product: ArrayLike | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        progress: bool = False,
+    ) -> None:
+        self.contamination = contamination
+        self.trim = trim
+        self.max_samples = max_samples
+        self.inner_product = inner_product
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.progress = progress
+
+    def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Choose the reference rows and the threshold. `y` is ignored."""
+        rows = table_rows(X)
+        rows.require_data()
+        share = check_real("contamination", self.contamination, 0, 0.5, "(]")
+        check_flag("trim", self.trim)
+        most = (
+            rows.n if self.max_samples is None else check_integer("max_samples", self.max_samples)
+        )
+        names = ("inner_product", "n_jobs", "progress")
+        task = check_task((rows.p,), **{name: getattr(self, name) for name in names})
+        counted = count_rows(rows, check_weights(sample_weight, rows.n, "sample_weight"))
+        core = _trimmed(counted, task) if self.trim else counted
+        core = core.sample(most, check_random_state(self.random_state))
+        core = Counted(Rows(np.array(core.rows.block(0, core.rows.n))), core.weights)
+        depths = [
+            depths_of(whitened_ranks(counted.rows.block(start), core, task.inner, task.n_jobs))
+            for start in with_progress(counted.rows.starts, task.progress, "blocks")
+        ]
+        # The margin keeps rounding from deciding on a row that sits on the threshold.
+        offset = quantile(np.concatenate(depths), counted.weights, share) - 1e-13
+        reference = core.rows.source, core.weights
+        return self._commit(
+            rows.p, rows.names, offset_=offset, _reference=reference, _inner=task.inner
+        )
+
+    def score_samples(self, X: Any) -> Floats:
+        """Each row's spatial depth among the reference rows; lower is more outlying."""
+
+        def depths(block: Array) -> Floats:
+            core = Counted(Rows(self._reference[0]), self._reference[1])
+            return depths_of(whitened_ranks(block, core, self._inner, check_n_jobs(self.n_jobs)))
+
+        return self._map_rows(X, depths)
+
+    def decision_function(self, X: Any) -> Floats:
+        """`score_samples` minus `offset_`, so negative for outliers."""
+        return self.score_samples(X) - self.offset_
+
+    def predict(self, X: Any) -> Array:
+        """−1 for an outlier, and 1 for any other row."""
+        return np.where(self.decision_function(X) < 0, -1, 1)
+
+
+def _trimmed(counted: Counted, task: Task) -> Counted:
+    problem = task.problem(*counted)
+    distances = problem.distances(Point(solve(problem, task.options).estimate))
+    (spread,) = robust_deviations(distances[np.newaxis], counted.weights)
+    typical = quantile(distances, counted.weights)
+    is_kept = distances <= max(typical + _FENCE * spread, 1.5 * typical)
+    return counted if is_kept.all() or typical == 0 else counted.take(np.flatnonzero(is_kept))

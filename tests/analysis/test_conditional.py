@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import geomedian as gm
+from tests import naive
+
+KERNELS = {
+    "gaussian": lambda r: np.exp(-(r**2) / 2),
+    "epanechnikov": lambda r: np.maximum(1 - r**2, 0),
+    "uniform": lambda r: 1.0 * (r <= 1),
+}
+POINTS = np.array([[0.2], [0.5], [0.8]])
+
+
+def curves(rng, n):
+    X = rng.uniform(size=(n, 1))
+    Y = truth(X) + 0.3 * rng.normal(size=(n, 5))
+    Y[rng.random(n) < 0.1] += 1000
+    return X, Y
+
+
+def truth(X):
+    return np.sin(3 * X + np.arange(5))
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_is_the_kernel_weighted_median(rng, kernel):
+    X, Y, weights = rng.normal(size=(400, 2)), rng.normal(size=(400, 3)), rng.uniform(size=400)
+    quadrature = np.array([1.0, 4.0, 9.0])
+    fit = gm.ConditionalMedian([0.8, 2], kernel=kernel, inner_product=quadrature).fit(X, Y, weights)
+    for x, found in zip(X[:3] / 2, fit.predict(X[:3] / 2), strict=True):
+        local = weights * KERNELS[kernel](np.linalg.norm((X - x) / [0.8, 2], axis=1))
+        assert_allclose(found * [1, 2, 3], naive.median(Y * [1, 2, 3], local), atol=1e-8)
+
+
+def test_holds_where_the_kernel_mean_fails(rng):
+    X, Y = curves(rng, 4000)
+    local = KERNELS["gaussian"]((X - POINTS.T) / 0.05).T
+    assert np.abs(local @ Y / local.sum(axis=1, keepdims=True) - truth(POINTS)).min() > 50
+    assert_allclose(gm.ConditionalMedian().fit(X, Y).predict(POINTS), truth(POINTS), atol=0.1)
+
+
+@pytest.mark.parametrize("order", ["random", "sorted"])
+def test_online_is_near_the_batch(rng, order, tmp_path):
+    X, Y = curves(rng, 150_000)
+    rows = np.argsort(X[:, 0]) if order == "sorted" else np.arange(len(X))
+    exact = gm.ConditionalMedian(0.03).fit(X, Y).predict(POINTS)
+    online = gm.ConditionalMedian(0.03, at=POINTS).fit((X[k], Y[k]) for k in np.split(rows, 6))
+    assert_allclose(online.estimates_, exact, atol=0.01 if order == "random" else 0.03)
+    assert_array_equal(online.predict(POINTS), online.estimates_)
+    assert_allclose(online.predict(POINTS + 1e-9), exact, atol=0.04)
+    gm.ConditionalMedian(0.03, at=POINTS).fit([(X[rows[:70_001]], Y[rows[:70_001]])]).save(
+        tmp_path / "c"
+    )
+    resumed = gm.load(tmp_path / "c").partial_fit(X[rows[70_001:]], Y[rows[70_001:]])
+    assert_array_equal(resumed.estimates_, online.estimates_)
+
+
+def test_far_from_the_data(rng):
+    X, y = np.arange(5.0)[:, np.newaxis], np.array([3.0, 1, 4, 1, 5])
+    assert gm.ConditionalMedian(0.1).fit(X, y).predict([[900]]).tolist() == [5]
+    with pytest.warns(UserWarning, match="1 point"):
+        found = gm.ConditionalMedian(0.5, kernel="uniform").fit(X, y).predict([[2], [900]])
+    assert_array_equal(found, [4, np.nan])
+
+
+def test_bad_responses_are_named_and_change_nothing(rng):
+    X, Y = curves(rng, 50)
+    fit = gm.ConditionalMedian().partial_fit(X, Y).partial_fit(X[0], Y[0])
+    Y[9, 2] = np.nan
+    with pytest.raises(ValueError, match=r"y has a missing .* row 9, column 2"):
+        fit.partial_fit(X, Y)
+    with pytest.raises(ValueError, match=r"must have shape \(5,\)"):
+        fit.partial_fit(X, Y[:, :2])
+    assert fit.n_samples_seen_ == 51

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.stats import ortho_group
+
+import geomedian as gm
+from tests import naive
+
+
+@pytest.mark.parametrize(("n", "p"), [(7, 1), (900, 3), (9000, 40)])
+def test_ranks_are_mean_unit_vectors(rng, n, p):
+    X, weights = rng.integers(0, 5, (n, p)).astype(np.float32), rng.uniform(size=n)
+    expected = (
+        np.array([-weights @ naive.unit_vectors(X, x)[1] for x in X[:7]], float) / weights.sum()
+    )
+    assert_allclose(gm.spatial_ranks(X[:7], X, weights), expected, atol=1e-12)
+    assert_allclose(gm.spatial_depth(X[:7], X, weights), 1 - np.linalg.norm(expected, axis=1))
+
+
+@pytest.mark.parametrize("inner", [None, [1, 4, 0.25], [[2, 1, 0], [1, 2, 0], [0, 0, 1]]])
+def test_rank_is_the_inverse_of_the_quantile(rng, inner):
+    X, direction = rng.lognormal(size=(400, 3)), [0.3, -0.2, 0.1]
+    point = gm.geometric_quantile(X, direction, inner_product=inner)
+    assert_allclose(gm.spatial_ranks(point, X, inner_product=inner), [direction], atol=1e-9)
+
+
+@given(st.integers(0, 999), st.integers(-150, 150))
+def test_depth_is_invariant(seed, exponent):
+    X = np.random.default_rng(seed).normal(size=(30, 3))
+    moved = (X @ ortho_group.rvs(3, random_state=seed) + 5) * 10.0**exponent
+    assert_allclose(gm.spatial_depth(moved), gm.spatial_depth(X), atol=1e-12)
+
+
+def test_bad_rows_are_named(rng):
+    X = rng.normal(size=(9, 2))
+    spoilt = np.where(np.arange(18).reshape(9, 2) == 7, np.nan, X)
+    with pytest.raises(ValueError, match=r"reference has a missing .* row 3, column 1"):
+        gm.spatial_depth(X, spoilt)
+
+
+def test_a_tight_group_of_outliers_does_not_mask_itself(rng):
+    X = rng.normal(size=(6000, 3))
+    X[:1200] = 12 + 0.3 * X[:1200]
+    gaps = X - X.mean(axis=0)
+    classical = np.einsum("ij,ij->i", gaps @ np.linalg.inv(np.cov(X.T)), gaps)
+    assert np.mean(np.argsort(-classical)[:1200] < 1200) < 0.5
+    flags = gm.SpatialOutlierDetector(0.2).fit_predict(X)
+    assert (flags[:1200] == -1).all() and (flags[1200:] == 1).all()
+
+
+def test_untrimmed_scores_are_the_depth(rng):
+    X = rng.standard_cauchy(size=(300, 2))
+    assert_allclose(
+        gm.SpatialOutlierDetector(trim=False).fit(X).score_samples(X), gm.spatial_depth(X)
+    )

@@ -1,0 +1,45 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+from scipy.stats import chi2
+
+import geomedian as gm
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def test_ellipse_is_the_test_region_and_contours_have_their_rank(rng, ax):
+    X = rng.lognormal(size=(300, 2)) @ [[2, 1], [0, 1]]
+    fit = gm.GeometricMedian(inference=True).fit(X)
+    gm.plot_cloud(X, contours=[0.6], ax=ax)
+    for point in ax.patches[0].get_xy():
+        assert_allclose(fit.wald_test(point).statistic, chi2.ppf(0.95, 2))
+    assert_allclose(gm.spatial_depth(ax.lines[1].get_xydata(), X), 0.4, atol=0.005)
+
+
+def test_band_is_the_estimators(rng, ax):
+    X, grid = rng.normal(size=(200, 8)), np.geomspace(1, 9, 8)
+    fit = gm.GeometricMedian(inner_product=gm.quadrature_weights(grid), inference=True).fit(X)
+    gm.plot_curves(X, grid=grid, ax=ax)
+    assert_allclose(ax.lines[-1].get_ydata(), fit.estimate_)
+    drawn = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert_allclose(np.unique(drawn), np.unique(fit.confidence_band()))
+    with pytest.warns(UserWarning, match="band is left out.*too few rows"):
+        gm.plot_curves(X[:5], ax=ax)
+
+
+def test_labels_stay_text(rng, ax):
+    labels = ["_hidden", r"$\nonsense{$"]
+    frame = pd.DataFrame(rng.normal(size=(50, 2)), columns=labels)
+    fit = gm.GeometricMedian(history=True).fit(frame)
+    gm.plot_cloud(frame, columns=labels, contours=(), ax=ax)
+    gm.plot_history(dict.fromkeys(labels, fit), ax=ax).figure.draw_without_rendering()
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == labels
+    assert_allclose(ax.lines[-1].get_ydata(), fit.history_.residual, atol=1e-16)
+    with pytest.raises(ValueError, match="history=True"):
+        gm.plot_history(gm.GeometricMedian().fit(frame), ax=ax)
