@@ -96,9 +96,14 @@ def plot_cloud(
     circle = np.column_stack([np.cos(angles), np.sin(angles)])
     directions = np.zeros((len(circle), rows.p))
     directions[:, pair] = circle
-    options: dict[str, Any] = {"tol": 1e-5, "nan_policy": getattr(median, "nan_policy", "raise")}
+    directions /= np.linalg.norm(median._inner.whiten(directions), axis=1, keepdims=True)
+    options: dict[str, Any] = {
+        name: getattr(median, name, None) for name in ("inner_product", "nan_policy")
+    }
     rings = [
-        np.array([geometric_quantile(X, r * u, weights, **options)[pair] for u in directions])
+        np.array(
+            [geometric_quantile(X, r * u, weights, tol=1e-5, **options)[pair] for u in directions]
+        )
         for r in radii
     ]
     ax = _axes(ax)

@@ -23,3 +23,7 @@ def with_progress(items: Iterable[Item], shown: bool, unit: str, **options: Any)
     if not shown:
         return items
     return require("tqdm.auto", "progress").tqdm(items, unit=f" {unit}", **options)
+
+
+def sweep_progress(blocks: Iterable[Item], shown: bool, sweep: int, total: int) -> Iterable[Item]:
+    return with_progress(blocks, shown, "blocks", total=total, desc=f"sweep {sweep}", leave=False)

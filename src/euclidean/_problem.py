@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..core._jit import read_only
-from ..core._optional import with_progress
+from ..core._optional import sweep_progress
 from ..core._rows import Rows
 from ..core._sums import BAD_ROW, CURVATURE, PULL, RESIDUAL, WEIGHT, finish, merge
 from ..core._threads import map_in_order
@@ -84,8 +84,7 @@ class Problem:
         return function(self, 0)
 
     def shown(self, results: Iterable[BlockResult], total: int) -> Iterable[BlockResult]:
-        label = f"sweep {self.n_sweeps}"
-        return with_progress(results, self.progress, "blocks", total=total, desc=label, leave=False)
+        return sweep_progress(results, self.progress, self.n_sweeps, total)
 
     def block_weights(self, start: int) -> Floats:
         """The weights of a block, or an empty array if all rows weigh the same."""

@@ -66,7 +66,8 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
         Whether to spend two more sweeps for each dimension on a confidence region.
     history : bool
         Whether to keep every iterate in `history_`; "subgradient" always does.
-    n_jobs : int, optional
+    n_jobs, progress
+        As for `geometric_median`.
 
     Attributes
     ----------
@@ -106,6 +107,7 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
         inference: bool = False,
         history: bool = False,
         n_jobs: int | None = None,
+        progress: bool = False,
     ) -> None:
         self.space = space
         self.max_iter = max_iter
@@ -123,6 +125,7 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
         self.inference = inference
         self.history = history
         self.n_jobs = n_jobs
+        self.progress = progress
 
     ball_: Ball
     step_bound_: float
@@ -143,12 +146,15 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
         check_choice("method", self.method, ("auto", "subgradient", "weiszfeld"))
         check_flag("history", self.history)
         check_flag("inference", self.inference)
+        check_flag("progress", self.progress)
         tol = check_real("tol", self.tol, 0.0, 1.0, "[)")
         geometry, rows = read_points(X, self.space)
         rows.require_data()
         name, given = _either(weights=weights, sample_weight=sample_weight)
         row_weights = check_weights(given, rows.n, name)
-        problem = ManifoldProblem(geometry, rows, row_weights, check_n_jobs(self.n_jobs))
+        problem = ManifoldProblem(
+            geometry, rows, row_weights, check_n_jobs(self.n_jobs), self.progress
+        )
         problem.check()
         recorder = Recorder() if self.history or self.method == "subgradient" else None
         run, fitted = self._run(problem, tol, recorder)
@@ -283,6 +289,7 @@ def riemannian_median(
     init: ArrayLike | None = None,
     curvature: float | tuple[float, ...] | None = None,
     n_jobs: int | None = None,
+    progress: bool = False,
 ) -> Array:
     """The weighted median of the points X[0], X[1], ... of a manifold.
 
@@ -295,7 +302,8 @@ def riemannian_median(
     array([0., 0., 1.])
     """
     options: dict[str, Any] = {"method": method, "tol": tol, "init": init, "curvature": curvature}
-    median = RiemannianMedian(space, max_iter, n_jobs=n_jobs, **options).fit(X, weights=weights)
+    median = RiemannianMedian(space, max_iter, n_jobs=n_jobs, progress=progress, **options)
+    median.fit(X, weights=weights)
     dtype = getattr(X, "dtype", None)
     is_single = isinstance(dtype, np.dtype) and dtype.name in ("float32", "complex64")
     single = np.complex64 if np.iscomplexobj(median.estimate_) else np.float32

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core import _simd as simd
 from ..core._jit import helper, kernel, read_only
+from ..core._optional import sweep_progress
 from ..core._rows import Rows
 from ..core._simd import LANES
 from ..core._sums import (
@@ -87,11 +88,16 @@ def _note_row(units: Floats, i: int, distance: float, weight: float, sums: Float
 
 class ManifoldProblem:
     def __init__(
-        self, geometry: Geometry, rows: Rows, weights: Array | None = None, n_jobs: int | None = 1
+        self,
+        geometry: Geometry,
+        rows: Rows,
+        weights: Array | None = None,
+        n_jobs: int | None = 1,
+        progress: bool = False,
     ) -> None:
         self.geometry, self.rows, self.weights = geometry, rows, weights
         self.n_jobs = n_jobs if geometry.is_fast else 1
-        self.n_sweeps = 0
+        self.n_sweeps, self._progress = 0, progress
         self._size = block_size(rows)
         self.starts = range(0, rows.n, self._size)
         self._largest = 1.0 if weights is None else float(weights.max())
@@ -152,7 +158,11 @@ class ManifoldProblem:
             _add_up(*geometry.units(frame, block), self.block_weights(start), near, sums)
             return start, sums
 
-        parts = self.map_blocks(sweep_block)
+        parts = iter(
+            sweep_progress(
+                self.map_blocks(sweep_block), self._progress, self.n_sweeps, len(self.starts)
+            )
+        )
         _, sums = next(parts)
         for start, later in parts:
             merge(sums, later, start)

@@ -1,0 +1,61 @@
+"""Files of every format version still open, and go on as a fresh estimator does today.
+
+The files in checkpoints/ come from the release that introduced their version, zipped more tightly.
+Never write them again. Their 5,000 rows are past each method's opening.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import geomedian as gm
+from geomedian.cli._main import main
+
+FOLDER = Path(__file__).parent / "checkpoints"
+GRAM = [[2, 1], [1, 2]]
+MAKERS = {
+    "median": gm.StreamingMedian,
+    "gradient": lambda: gm.AveragedGradientMedian(inner_product=GRAM, inference=True),
+    "bootstrap": lambda: gm.AveragedGradientMedian(inner_product=[1, 2], n_bootstrap=20),
+    "newton": gm.StochasticNewtonMedian,
+    "riemannian": lambda: gm.StreamingRiemannianMedian("poincare-ball"),
+    "standardizer": gm.OnlineStandardizer,
+    "logistic": gm.StreamingLogisticRegression,
+    "linear": lambda: gm.StreamingLinearRegression(constraint=gm.L1Ball(1.0)),
+    "k-medians": lambda: gm.KMedians(2, init=[[-0.3, 0], [0.3, 0]]),
+    "pca": gm.MedianPCA,
+    "conditional": lambda: gm.ConditionalMedian(0.1, at=[[0, 0]]),
+}
+
+
+def stream(first, stop):
+    """Rows on a coarse lattice, so that the files compress, and from no random generator."""
+    k = np.arange(first, stop)
+    X = np.column_stack([k * 37 % 64 - 31.5, k * 11 % 31 - 15]) / 64
+    return X, 1.0 * (X[:, 0] + (k * 5 % 17 - 8) / 8 > 0)
+
+
+def answers(estimator):
+    names = ("transform", "decision_function", "predict")
+    found = next(getattr(estimator, n) for n in names if hasattr(estimator, n))(stream(0, 5)[0])
+    return [found, getattr(estimator, "covariance_", 0.0)]
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_version_1_resumes(name):
+    old, new = gm.load(FOLDER / f"v1-{name}.npz"), MAKERS[name]().partial_fit(*stream(0, 5000))
+    assert old.n_samples_seen_ == 5000
+    for estimator in (old, new):
+        estimator.partial_fit(*stream(5000, 9000))
+    for found, expected in zip(answers(old), answers(new), strict=True):
+        assert_allclose(found, expected, rtol=1e-6, atol=1e-9)
+
+
+def test_version_1_of_the_command_remembers_its_files(tmp_path):
+    table, checkpoint = tmp_path / "t.csv", tmp_path / "c.npz"
+    table.write_text("x,y\n1,2\n5,3\n2,9\n4,4\n")  # the file holds the first three
+    checkpoint.write_bytes((FOLDER / "v1-command.npz").read_bytes())
+    assert main(["median", str(table), "--stream", "--checkpoint", str(checkpoint)]) == 0
+    assert gm.load(checkpoint).n_samples_seen_ == 4
