@@ -1,14 +1,17 @@
-"""Drive the compiled quasi-Newton solver from Python, one sweep of a `Problem` at a time."""
+"""Drive the compiled quasi-Newton solver, one sweep of a `Problem` at a time."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core import _quasi_newton as solver
+from ..core._jit import kernel
 from ..core._result import Recorder
-from ..core._sums import OBJECTIVE, RESIDUAL
-from ..core._types import Floats
+from ..core._sums import BAD_ROW, CURVATURE, OBJECTIVE, PULL, RESIDUAL, WEIGHT, finish
+from ..core._types import Array, Floats
+from ..core._vectors import assign, combine, norm
 from ._problem import Point, Problem
+from ._sweep_kernels import sweep
 
 
 class Preconditioner(NamedTuple):
@@ -28,6 +31,45 @@ class Descent(NamedTuple):
     n_iter: int
 
 
+@kernel
+def _descend_on_block(
+    X: Array,
+    weights: Floats,
+    unit: float,
+    tilt: Floats,
+    omit_nan: bool,
+    states: Array,
+    vectors: Floats,
+    points: Floats,
+    both_sums: Floats,
+) -> tuple[bool, int]:
+    """The loop of `descend`, compiled: whether it ended with no need for that one's precautions,
+    and the number of sweeps. Row 0 of `points` and `both_sums` is the base, and row 1 the trial.
+    """
+    state, step, n_sweeps = states[0], vectors[solver.STEP], 0
+    base, trial, base_sums, sums = points[0], points[1], both_sums[0], both_sums[1]
+    while True:
+        sweep(X, weights, unit, trial, None, None, omit_nan, sums)
+        n_sweeps += 1
+        if sums[BAD_ROW] >= 0 or sums[WEIGHT] == 0:
+            return False, n_sweeps
+        finish(sums, tilt)
+        command = solver.advance(states, vectors, sums, tilt)
+        if state.accepted:
+            assign(base, 1.0, trial)
+            assign(base_sums, 1.0, sums)
+        if command == solver.TRY_STEP:
+            if not base_sums[CURVATURE] * (2.0**-53 * norm(base)) < base_sums[RESIDUAL] / 64:
+                return False, n_sweeps
+            combine(trial, 1.0, base, 1.0, step)
+        elif command == solver.TRY_ROW:
+            for j in range(trial.size):
+                trial[j] = X[state.row, j]
+            combine(step, 1.0, trial, -1.0, base)
+        else:
+            return True, n_sweeps
+
+
 def descend(
     problem: Problem,
     start: Floats,
@@ -42,6 +84,17 @@ def descend(
     vectors = np.empty((solver.N_VECTORS, problem.rows.p))
     state, step = states[0], vectors[solver.STEP]
     solver.reset(states, tol, max_iter, tests_rows)
+    if preconditioner is None and recorder is None and (X := problem.plain_block()) is not None:
+        points, both_sums = np.empty((2, len(start))), np.empty((2, PULL + len(start)))
+        points[1] = start
+        rows = X, problem.block_weights(0), problem.unit, problem.tilt, problem.omit_nan
+        is_done, n_sweeps = _descend_on_block(*rows, states, vectors, points, both_sums)
+        problem.n_sweeps += n_sweeps
+        if is_done:
+            return Descent(
+                Point(points[0]), both_sums[0], int(state["command"]), int(state["n_iter"])
+            )
+        solver.reset(states, tol, max_iter, tests_rows)
     if preconditioner is not None:
         vectors[solver.AXIS], state["axis_gain"], state["rest_gain"] = preconditioner
     trial = Point(start)

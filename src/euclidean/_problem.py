@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core._jit import read_only
 from ..core._optional import sweep_progress
-from ..core._rows import Rows
+from ..core._rows import BLOCK_ELEMENTS, Rows
 from ..core._sums import BAD_ROW, CURVATURE, PULL, RESIDUAL, WEIGHT, finish, merge
 from ..core._threads import map_in_order
 from ..core._types import Array, Floats
@@ -106,6 +106,15 @@ class Problem:
         return map_in_order(
             lambda start: function(start, rows.block(start)), rows.starts, self.n_jobs, result_bytes
         )
+
+    def plain_block(self) -> Array | None:
+        """All the rows, if a sweep is one short call of the plain kernel."""
+        rows = self.rows
+        is_plain = type(self) is Problem and type(self.inner) is InnerProduct and not self.progress
+        is_short = (
+            rows.n <= min(rows.block_rows, _NARROW_FROM - 1) and rows.n * rows.p <= BLOCK_ELEMENTS
+        )
+        return rows.block(0) if is_plain and is_short else None
 
     def sweep(self, point: Point) -> Floats:
         """The finished sums at a point, with the pull in whitened coordinates."""

@@ -70,3 +70,11 @@ def test_quantiles_and_inner_products(rng, method):
     expected = gm.geometric_quantile(X, [0.2, -0.3], **options)
     found = gm.geometric_quantile(X, [0.2, -0.3], method=method, **options)
     assert_allclose(found, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("offset", [0, 1e9])
+def test_keeping_a_history_does_not_change_the_result(rng, offset):
+    X = rng.lognormal(size=(500, 9)) + offset
+    plain, recorded = (gm.GeometricMedian(history=history).fit(X) for history in (False, True))
+    assert plain.estimate_.tolist() == recorded.estimate_.tolist()
+    assert (plain.n_iter_, plain.status_) == (recorded.n_iter_, recorded.status_)

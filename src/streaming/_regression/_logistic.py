@@ -143,7 +143,11 @@ class StreamingLogisticRegression(ClassifierMixin, StreamingRegression):
 
 
 def _two_labels(labels: Array, name: str) -> Array:
-    found = check_labels(labels, name)[0]
+    refuse_missing_labels(labels, name)
+    # Sorting all the labels would take as long as the fit, and the first ones usually show both.
+    found = check_labels(labels[:1000], name)[0]
+    if len(found) != 2 or not ((labels == found[0]) | (labels == found[1])).all():
+        found = check_labels(labels, name)[0]
     if len(found) > 2 and found.dtype.kind == "f" and (found % 1).any():
         raise ValueError(
             f"Unknown label type: {name} is continuous. Use StreamingLinearRegression."
