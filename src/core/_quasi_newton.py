@@ -37,7 +37,7 @@ from ._vectors import assign, combine, dot, norm, normalise
 START, TRY_STEP, TRY_ROW, CONVERGED, PRECISION_LIMIT, MAX_ITER, STALLED = range(7)
 
 MEMORY = 6  # secant pairs
-STEP, AXIS, _PULL, _DIRECTION, _MOVES = range(5)  # rows of `vectors`
+STEP, AXIS, GAINS, _PULL, _DIRECTION, _MOVES = range(6)  # rows of `vectors`
 _TURNS = _MOVES + MEMORY
 N_VECTORS = _TURNS + MEMORY
 
@@ -54,8 +54,7 @@ STATE = np.dtype(
         ("noise", "f8"),  # relative error of an objective
         ("floor", "f8"),  # a residual below this that stops falling is put down to rounding
         ("max_length", "f8"),
-        ("axis_gain", "f8"),  # Newton's step over Weiszfeld's, along vectors[AXIS]
-        ("rest_gain", "f8"),  # and across it
+        ("is_preconditioned", "?"),  # by diag(vectors[GAINS]) + the square of vectors[AXIS]
         # Answers.
         ("command", "i8"),
         ("accepted", "?"),  # whether the trial became the base
@@ -97,7 +96,7 @@ def reset(states: Array, tol: float, max_iter: int, tests_rows: bool) -> None:
     state.tol = tol if tol > ROUNDING else ROUNDING
     state.max_iter, state.tests_rows = max_iter, tests_rows
     state.noise, state.floor, state.max_length = 1e-12, 1e-13, _HUGE
-    state.axis_gain = state.rest_gain = 1.0
+    state.is_preconditioned = False
     state.command, state.best_residual = START, math.inf
     state.n_iter = state.n_idle = state.n_pairs = state.n_rows_tried = 0
 
@@ -203,9 +202,10 @@ def _begin_search(state: Any, vectors: Floats) -> None:
             dot(vectors[_MOVES + slot], direction) / state.pair_turn[slot]
         )
         combine(direction, 1.0, direction, -share, vectors[_TURNS + slot])
-    if state.axis_gain != 1.0 and state.atom == 0.0:
-        along = (state.axis_gain - state.rest_gain) * dot(vectors[AXIS], direction)
-        combine(direction, state.rest_gain, direction, along, vectors[AXIS])
+    if state.is_preconditioned and state.atom == 0.0:
+        along = dot(vectors[AXIS], direction)
+        for j in range(direction.size):
+            direction[j] = vectors[GAINS, j] * direction[j] + along * vectors[AXIS, j]
     # From here on, in units of 1 / curvature.
     for pair in range(oldest, state.n_pairs):
         slot = pair % MEMORY

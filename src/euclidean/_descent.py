@@ -15,11 +15,10 @@ from ._sweep_kernels import sweep
 
 
 class Preconditioner(NamedTuple):
-    """Newton's step over Weiszfeld's: `axis_gain` along a unit axis and `rest_gain` across it."""
+    """Newton's step over Weiszfeld's: diag(gains) + axis·axisᵀ."""
 
-    axis: Floats
-    axis_gain: float
-    rest_gain: float
+    gains: Floats | float
+    axis: Floats | float
 
 
 class Descent(NamedTuple):
@@ -96,7 +95,8 @@ def descend(
             )
         solver.reset(states, tol, max_iter, tests_rows)
     if preconditioner is not None:
-        vectors[solver.AXIS], state["axis_gain"], state["rest_gain"] = preconditioner
+        vectors[solver.GAINS], vectors[solver.AXIS] = preconditioner
+        state["is_preconditioned"] = True
     trial = Point(start)
     while True:
         sums = problem.sweep(trial)

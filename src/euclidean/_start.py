@@ -87,6 +87,7 @@ def _preconditioner(sample: Problem, point: Floats, guess: Floats) -> Preconditi
     """The Hessian is curvature·(I − M), where M is positive semi-definite with trace 1.
 
     So only one direction can be much flatter than Weiszfeld's step assumes: M's leading axis.
+    Where that axis stands out no more than a column does, M's diagonal tells more.
     """
     block = sample.rows.block(0, sample.rows.n)
     with np.errstate(all="ignore"):
@@ -97,17 +98,19 @@ def _preconditioner(sample: Problem, point: Floats, guess: Floats) -> Preconditi
         if sample.inner.stretch is not None or sample.inner.factor is not None:
             block = read_only(sample.inner.whiten(block - point))
             point, guess = np.zeros_like(point), sample.inner.whiten(guess)
-        axis, scratch = guess / norm(guess), np.empty_like(point)
+        axis, (scratch, diagonal) = guess / norm(guess), np.empty((2, len(point)))
     value = previous = 0.0
     for _ in range(4):
-        value = flattest_axis(block, point, shares, distances, axis, scratch)
+        value = flattest_axis(block, point, shares, distances, axis, scratch, diagonal)
         if not abs(value - previous) > 0.02:
             break
         previous = value
     if point.size == 1 or not 0.0 < value < 0.999:
         return None
-    rest = (1.0 - value) / (point.size - 1)
-    return Preconditioner(axis, 1.0 / (1.0 - value), 1.0 / (1.0 - min(rest, 0.5)))
+    if value < 1.5 * diagonal.max() and diagonal.max() < 0.999:
+        return Preconditioner(1.0 / (1.0 - diagonal), 0.0)
+    gain = 1.0 / (1.0 - min((1.0 - value) / (point.size - 1), 0.5))
+    return Preconditioner(gain, axis * math.sqrt(max(0.0, 1.0 / (1.0 - value) - gain)))
 
 
 def coordinate_median(problem: Problem) -> Floats:

@@ -36,14 +36,21 @@ def survey(sample: Floats, gap: Floats, lengths: Floats) -> tuple[int, bool]:
 
 @kernel
 def flattest_axis(
-    X: Array, point: Floats, shares: Floats, distances: Floats, axis: Floats, image: Floats
+    X: Array,
+    point: Floats,
+    shares: Floats,
+    distances: Floats,
+    axis: Floats,
+    image: Floats,
+    diagonal: Floats,
 ) -> float:
     """One step of power iteration on M = sum of shares·u·uᵀ; returns the eigenvalue estimate.
 
-    `axis` is a unit vector, and is updated. `image` is scratch space.
+    `axis` is a unit vector, and is updated. `image` is scratch space, and `diagonal` gets M's.
     """
     n, p = X.shape
     assign(image, 0.0, axis)
+    assign(diagonal, 0.0, axis)
     for i in range(n):
         if shares[i] > 0.0:
             along = simd.splat(0.0)
@@ -55,6 +62,8 @@ def flattest_axis(
             for j in range(0, p, LANES):
                 gap = simd.load(X, i * p + j, p - j) - simd.load(point, j, p - j)
                 simd.store(image, j, p - j, simd.load(image, j, p - j) + gap * factor)
+                square = (gap * inverse) * (gap * inverse) * shares[i]
+                simd.store(diagonal, j, p - j, simd.load(diagonal, j, p - j) + square)
     value = dot(image, image) / dot(image, axis)
     normalise(axis, image)
     return value
