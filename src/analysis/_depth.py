@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core._checks import check_flag, check_n_jobs, check_weights
+from ..core._frames import require_same_names
 from ..core._jit import kernel, read_only
 from ..core._optional import with_progress
-from ..core._rows import Rows, table_rows
+from ..core._rows import table_rows
 from ..core._sums import PULL
 from ..core._threads import map_in_order
 from ..core._types import Array, Floats
@@ -69,21 +70,15 @@ def _ranks(
     check_flag("progress", progress)
     rows.require_data()
     others.require_data()
-    _require_same_columns(rows, others)
+    if rows.p != others.p:
+        raise ValueError(f"X has {rows.p} features, but reference has {others.p}.")
+    require_same_names("X", rows.names, "reference", others.names)
     count_rows(rows, None)
     counted = count_rows(others, check_weights(weights, others.n))
     inner = check_inner_product(inner_product, (rows.p,))
     return whitened_ranks(
         rows.block(0, rows.n), counted, inner, check_n_jobs(n_jobs), progress
     ), inner
-
-
-def _require_same_columns(rows: Rows, others: Rows) -> None:
-    if rows.p != others.p:
-        raise ValueError(f"X has {rows.p} features, but reference has {others.p}.")
-    are_named = rows.names is not None and others.names is not None
-    if are_named and np.any(rows.names != others.names):
-        raise ValueError(f"X has the columns {rows.names}, but reference has {others.names}.")
 
 
 def spatial_ranks(

@@ -32,7 +32,8 @@ class SpatialOutlierDetector(OutlierMixin, EstimatorBase):
     Parameters
     ----------
     contamination : float in (0, 0.5]
-        The share of the training rows that is flagged.
+        The share of the training rows that is flagged. Rows of equal depth go together, and with
+        one feature, all rows beyond the reference have the depth 0.
     trim : bool
         Whether rows far from the median are kept out of the reference. Otherwise a tight group
         of outliers lends depth to itself.
@@ -96,8 +97,7 @@ class SpatialOutlierDetector(OutlierMixin, EstimatorBase):
             depths_of(whitened_ranks(counted.rows.block(start), core, task.inner, task.n_jobs))
             for start in with_progress(counted.rows.starts, task.progress, "blocks")
         ]
-        # The margin keeps rounding from deciding on a row that sits on the threshold.
-        offset = quantile(np.concatenate(depths), counted.weights, share) - 1e-13
+        offset = _threshold(np.concatenate(depths), counted.weights, share)
         reference = core.rows.source, core.weights
         return self._commit(
             rows.p, rows.names, offset_=offset, _reference=reference, _inner=task.inner
@@ -119,6 +119,14 @@ class SpatialOutlierDetector(OutlierMixin, EstimatorBase):
     def predict(self, X: Any) -> Array:
         """−1 for an outlier, and 1 for any other row."""
         return np.where(self.decision_function(X) < 0, -1, 1)
+
+
+def _threshold(depths: Floats, weights: Floats | None, share: float) -> float:
+    """Rows that tie at the quantile go to the side that is nearer to `share`, or that flags any."""
+    value, margin = quantile(depths, weights, share), 1e-13  # rounding must not part equal rows
+    few, many = (np.average(depths < value + gap, weights=weights) for gap in (-margin, margin))
+    takes_ties = many <= 0.5 and (few == 0 or many - share < share - few - margin)
+    return value + margin if takes_ties else value - margin
 
 
 def _trimmed(counted: Counted, task: Task) -> Counted:

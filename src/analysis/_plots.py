@@ -42,8 +42,10 @@ def _shown(rows: Rows, most: int) -> Floats:
 
 
 def _estimate(median: Any, p: int) -> Floats:
-    if hasattr(median, "space") or np.shape(median.estimate_) != (p,):
-        raise ValueError(f"median must be a Euclidean median fitted to the {p} features of X.")
+    if hasattr(median, "space") or np.shape(getattr(median, "estimate_", 0)) != (p,):
+        raise ValueError(
+            f"median must be an estimator such as GeometricMedian, fitted to the {p} features of X."
+        )
     return median.estimate_
 
 

@@ -23,6 +23,7 @@ class Request:
     labels: Sequence[str] = ()
     # Picks the columns from a table's names, or gives none.
     preferred: Callable[[list[str]], list[int]] | None = None
+    only_copies_labels: bool = False  # so they may be empty, or be features too
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def choose_columns(
     is_automatic = not request.columns and (known is not None or not chosen)
     if known is None:
         chosen = [j for j in chosen if reasons.get(j) != "excluded"]
-    if len(set(taken := chosen + weights + labels)) < len(taken):
+    if len(set(taken := chosen + weights + labels * (not request.only_copies_labels))) < len(taken):
         twice = next(j for j in taken if taken.count(j) > 1)
         raise InputError(f"The column {quoted(table.names[twice])} is asked for twice.")
     given = set(chosen)

@@ -15,10 +15,10 @@ from ._columns import Columns, Request, choose_columns
 from ._messages import InputError, note, quoted
 from ._numbers import NumberParser, is_missing, is_number
 from ._open import open_table
-from ._records import tidy
+from ._records import tidy_label
 from ._table import Block, Reading, Table
 
-_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "totaal")
+_TOTALS = {"total", "totals", "grand total", "sum", "all", "average", "mean", "summe", "gesamt"}
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,12 @@ class Data:
         reading: Reading,
         omits_missing: bool,
         names: list[str] | None = None,
-        needs_labels: bool = True,
     ) -> None:
         self.paths, self.names, self.label_names = paths, names or [], list[str]()
         self.n_omitted = 0
         self.whole: Array | None = None  # the one file's numbers, if all of them are used as is
         self._request, self._reading = request, reading
-        self._omits_missing, self._needs_labels = omits_missing, needs_labels
+        self._omits_missing = omits_missing
 
     def __iter__(self) -> Iterator[Chunk]:
         for _, chunks in self.files():
@@ -98,10 +97,9 @@ class Data:
             parser = NumberParser(mark, table.may_group_by_points, reading.na_values)
             for block, later in itertools.pairwise(itertools.chain([first], table.blocks, [None])):
                 assert block is not None
-                is_total = (
-                    later is None and not reading.keep_totals and _ends_in_total(table, block)
-                )
-                yield self._chunk(table, block, columns, parser, len(block.rows) - is_total)
+                n_totals = 0 if later or reading.keep_totals else _count_totals(table, block)
+                if n_totals < len(block.rows):
+                    yield self._chunk(table, block, columns, parser, len(block.rows) - n_totals)
 
     def _chunk(
         self, table: Table, block: Block, columns: Columns, parser: NumberParser, n: int
@@ -134,14 +132,14 @@ class Data:
         labels = np.empty((n, 0), object)
         if columns.labels:
             coded = pc.dictionary_encode(block.texts(columns.labels)[: n * len(columns.labels)])
-            words = np.array([tidy(word) for word in coded.dictionary.to_pylist()], object)
+            words = np.array([tidy_label(word) for word in coded.dictionary.to_pylist()], object)
             codes = coded.indices.to_numpy()
             for code in (k for k, word in enumerate(words) if "\ufffd" in word):
                 where = place(columns.labels, int((codes == code).argmax()))
                 raise InputError(f"{where} has bytes that do not decode. Pass --encoding.")
             # "NA" and "None" are labels as good as any, unless the user says otherwise.
             is_absent = np.isin(words, np.array(["", *self._reading.na_values], object))[codes]
-            if self._needs_labels and is_absent.any():
+            if not self._request.only_copies_labels and is_absent.any():
                 self._allow_missing(place(columns.labels, int(is_absent.argmax())))
                 is_kept &= ~is_absent.reshape(n, -1).any(axis=1)
             labels = words[codes].reshape(n, len(columns.labels))
@@ -159,18 +157,20 @@ class Data:
             )
 
 
-def _ends_in_total(table: Table, block: Block) -> bool:
-    """Whether the last row, and no other near it, is labelled as a total."""
+def _count_totals(table: Table, block: Block) -> int:
+    """How many of the last rows have a label like Total, which no other row near them has."""
+    width, n = len(table.names), len(block.rows)
     if table.is_typed:
-        return False
-    width = len(table.names)
-    last = block.texts(range(width))[-width:].to_pylist()
-    for j, cell in enumerate(last):
-        is_total = cell.strip(" :").lower() in _TOTALS
-        if is_total and block.texts([j]).to_pylist().count(cell) == 1:
-            note(
-                f"{table.label}: left out row {block.rows[-1]}, which is labelled {quoted(cell)}; "
-                "pass --keep-totals if it is data"
-            )
-            return True
-    return False
+        return 0
+    cells, count = block.texts(range(width)), 0
+    for i in reversed(range(n)):
+        row = cells[i * width : (i + 1) * width].to_pylist()
+        found = [(j, cell) for j, cell in enumerate(row) if cell.strip(" :").lower() in _TOTALS]
+        if not found or block.texts([found[0][0]]).to_pylist().count(found[0][1]) > 1:
+            break
+        note(
+            f"{table.label}: left out row {block.rows[i]}, which is labelled "
+            f"{quoted(found[0][1])}; pass --keep-totals if it is data"
+        )
+        count += 1
+    return count

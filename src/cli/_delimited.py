@@ -15,7 +15,7 @@ import pyarrow.csv
 
 from ._decoding import LONGEST_LINE, Lines
 from ._header import usual_width
-from ._messages import InputError
+from ._messages import InputError, note
 from ._numbers import is_number
 from ._records import kept, table_of
 from ._table import Reading, Record, Table, TextBlock
@@ -33,8 +33,24 @@ def read_delimited(label: str, stream: IO[bytes], reading: Reading) -> Table:
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
     delimiter = delimiter or _find_delimiter(text)
 
+    noted: set[str] = set()
+
+    def note_once(row: int, remark: str) -> None:
+        if remark not in noted:
+            noted.add(remark)
+            note(f"{label}, row {row} and any like it: {remark}")
+
     def records(piece: str) -> list[Record]:
-        return list(kept(_records(label, piece, lines, delimiter), reading))
+        found = list(_records(label, piece, lines, delimiter))
+        for row, cells in found:
+            if (text := "".join(cells)).strip():
+                if "\n" in text and any("\n" in cell and delimiter in cell for cell in cells):
+                    note_once(
+                        row, "a quoted cell runs over several lines; check its quotation marks"
+                    )
+            elif len(cells) > 1 or (cells and '\n""\n' in piece):
+                note_once(row, "passed over a row of empty cells")
+        return list(kept(found, reading))
 
     def rest(width: int) -> Iterator[list[Record] | TextBlock]:
         before = lines.count

@@ -177,21 +177,26 @@ def _flat(rows: list[list[str]], columns: list[int]) -> itertools.chain[str]:
 
 
 def _looks_like_a_scale(cells: list[str], rest: list[list[str]], numeric: list[int]) -> bool:
-    """Years, hours or wavelengths: evenly spaced, and unlike the rows below."""
+    """Years, hours or wavelengths: in order, and unlike the rows below."""
     if len(numeric) < 2 or len(rest) < 2:
         return False
     texts = [cell.replace(",", ".") for cell in _flat([cells, *rest], numeric)]
     values = np.array([_float(text) for text in texts]).reshape(-1, len(numeric))
+    top, others = values[0], values[1:]
     with np.errstate(all="ignore"):
         steps = np.diff(values, axis=1)
         is_even = (np.abs(steps - steps[:, :1]) < 0.05 * np.abs(steps[:, :1])).all(axis=1)
-    top, others = values[0], values[1:]
-    are_years = ((top > 1800) & (top < 2200) & (np.round(top) == top)).all()
-    is_outside = ~((others <= top).any(axis=0) & (others >= top).any(axis=0))
-    if len(numeric) == 2:
-        return bool(are_years and is_even[0] and is_outside.all())
-    is_unlike = len(numeric) > 4 or (is_outside.all() and (are_years or len(rest) > 4))
-    return bool(is_even[0] and is_even[1:].mean() < 0.5 and is_unlike)
+        are_years = ((values > 1800) & (values < 2200) & (values % 1 == 0)).all(axis=1)
+        is_close = (np.abs(steps[0]) < 0.25 * np.abs(top[1:])).all()
+    if not ((steps[0] > 0).all() or (steps[0] < 0).all()):
+        return False
+    if are_years[0] and not are_years[1:].all():
+        return True
+    is_outside = (~((others <= top).any(axis=0) & (others >= top).any(axis=0))).all()
+    is_far = is_close and not (np.abs(others) > np.abs(top) / 2).any()
+    is_odd_one = is_even[0] and is_even[1:].mean() < 0.5
+    is_telling = len(numeric) > 4 or (is_outside and len(rest) > 4)
+    return len(numeric) > 2 and bool((is_odd_one and is_telling) or (is_outside and is_far))
 
 
 def _float(text: str) -> float:

@@ -18,6 +18,7 @@ from ._data import Chunk, Data
 from ._gathered import Gathered
 from ._messages import InputError, listed, note, quoted
 from ._output import check_destinations, destination, report, write_csv
+from ._records import tidy_label
 from ._resume import feed, resume
 from ._table import Reading
 
@@ -66,7 +67,7 @@ def fit(options: Namespace, reading: Reading) -> int:
     check_destinations(options.files, [options.output, options.model, options.checkpoint])
     request = Request(options.columns, options.exclude, options.weights, [options.target])
     data = Data(options.files, request, reading, options.nan_policy == "omit")
-    declared = options.classes and _two_classes(options.classes, " in --classes")
+    declared = options.classes and _two_classes(map(tidy_label, options.classes), " in --classes")
     model = StreamingLogisticRegression(method=options.method)
     if options.stream:
         settings = {f"--{name}": vars(options)[name] for name in ("target", "weights", "method")}
@@ -119,15 +120,27 @@ def _report(model: Any, data: Data, options: Namespace) -> None:
     report(options.form, options.output, whole, rows, footer)
 
 
+def _require_model_order(names: list[str], model: Any) -> None:
+    """--columns may rename the features, but one of the model's own names must keep its place."""
+    own = [name.casefold() for name in getattr(model, "feature_names_in_", [])]
+    if any(name.casefold() in own and own[j] != name.casefold() for j, name in enumerate(names)):
+        raise InputError(
+            f"--columns must follow the model's order, {listed(model.feature_names_in_)}. Without "
+            "it, columns are matched by name."
+        )
+
+
 def predict(options: Namespace, reading: Reading) -> int:
     check_destinations([*options.files, options.model], [options.output])
     model = load(options.model)
     if not isinstance(model, StreamingLogisticRegression) or not hasattr(model, "classes_"):
         raise InputError(f"{options.model} holds no fitted logistic regression.")
     names = None if options.columns else list(getattr(model, "feature_names_in_", []))
-    request = Request(options.columns, options.exclude, labels=options.keep)
+    request = Request(
+        options.columns, options.exclude, labels=options.keep, only_copies_labels=True
+    )
     omits = options.nan_policy == "omit"
-    data = Data(options.files, request, reading, omits, names, needs_labels=False)
+    data = Data(options.files, request, reading, omits, names)
     with contextlib.ExitStack() as stack:
         file = None
         for chunk in data:
@@ -136,6 +149,7 @@ def predict(options: Namespace, reading: Reading) -> int:
                     f"The model has {model.n_features_in_} features, but {chunk.source} gives "
                     f"{listed(data.names)}. Pass --columns in the model's order."
                 )
+            _require_model_order(data.names, model)
             chances = model.predict_proba(_frame(chunk.X, data, model))[:, 1]
             columns = [
                 *([np.full(len(chunk), chunk.source)] * (len(data.paths) > 1)),

@@ -28,8 +28,6 @@ NOT_CONVERGED = 3  # the exit status
 
 def run(options: Namespace, reading: Reading) -> int:
     check_destinations(options.files, [options.output, options.checkpoint])
-    if options.checkpoint and options.group_by:
-        raise InputError("A checkpoint holds one median, so it cannot go with --group-by.")
     preferred = coordinate_columns if options.space == "latlon" else None
     request = Request(
         options.columns, options.exclude, options.weights, options.group_by, preferred
@@ -173,7 +171,7 @@ def _in_order(label: str) -> tuple[int, float, str]:
 
 
 def _loosely(label: str) -> str:
-    return unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+    return unicodedata.normalize("NFKC", label).casefold().removesuffix(".0").rstrip(".")
 
 
 def _report_groups(results: dict[Group, dict[str, Any]], data: Data, options: Namespace) -> None:

@@ -20,7 +20,7 @@ _OTHER = {".": ",", ",": "."}
 def _pattern(mark: str) -> str:
     grouped = f"[1-9][0-9]{{0,2}}([{_OTHER[mark]}{_SPACERS}][0-9]{{3}})+"
     digits = f"([0-9]+|{grouped})([{mark}][0-9]*)?|[{mark}][0-9]+"
-    return f"^([+−-]?({digits})(e[+-]?[0-9]+)?|{_WORDS})$"
+    return f"^([+−-]?({digits})(e[+-]?[0-9]+|d[+-][0-9]+)?|{_WORDS})$"
 
 
 _PATTERNS = {mark: _pattern(mark) for mark in ".,"}
@@ -72,7 +72,7 @@ class NumberParser:
                 "names, or --exclude to leave the column out."
             )
         texts = pc.replace_substring_regex(texts, f"[{_OTHER[mark]}{_SPACERS}]", "")
-        for old, new in ((",", "."), ("−", "-"), ("true", "1"), ("false", "0")):
+        for old, new in ((",", "."), ("−", "-"), ("d", "e"), ("true", "1"), ("false", "0")):
             texts = pc.replace_substring(texts, old, new)
         return texts.cast(pa.float64()).to_numpy(zero_copy_only=False)
 

@@ -1,6 +1,7 @@
 """From the records of a text file or a sheet to a table."""
 
 import itertools
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -25,6 +26,16 @@ def kept(records: Iterable[Record], reading: Reading) -> Iterator[Record]:
 def tidy(text: str) -> str:
     """Names and labels that look alike are alike."""
     return unicodedata.normalize("NFC", text.strip())
+
+
+def tidy_label(text: str) -> str:
+    """Each format spells truth values and dates in its own way."""
+    text = tidy(text)
+    if text.lower() in ("true", "false"):
+        return text.capitalize()
+    if moment := re.fullmatch(r"([0-9]{4}-[0-9-]{5} [0-9:]{8})(\.0+)?", text):
+        return moment[1].removesuffix(" 00:00:00")
+    return text
 
 
 def unique_names(names: list[str]) -> list[str]:
@@ -55,6 +66,8 @@ def table_of(label: str, head: list[Record], rest: Rest, delimiter: str, reading
         note(f"{label}: found no header, so row {head[header.first].row} is data")
     elif any(map(is_number, header.names)):
         note(f"{label}: took row {head[header.first - 1].row} as the header")
+    elif len(set(named := [name for name in header.names if name.strip()])) < len(named):
+        note(f"{label}: column names repeat; if the header has a second row, pass --ignore-rows")
 
     comments = itertools.count()
 

@@ -51,6 +51,8 @@ def feed(data: Data, estimator: Any, take: Callable[[Chunk], None], path: str | 
             take(chunk)
         return
     saved_at, known = time.monotonic(), estimator._command["columns"]
+    earlier_names = {key.rpartition(" ")[0] for key in estimator._command["files"]}
+    namesakes: dict[str, list[str]] = {}
     for name, chunks in data.files():
         key, digest, n_read, held = "", hashlib.sha256(), 0, (0, "")
         for chunk in chunks:
@@ -60,9 +62,13 @@ def feed(data: Data, estimator: Any, take: Callable[[Chunk], None], path: str | 
                     f"{listed(data.names)}. Pass --columns with those of the checkpoint."
                 )
             if not key and name != STANDARD_INPUT:
-                first_row = hashlib.sha256(_as_bytes(chunk[:1])).hexdigest()[:16]
-                key = f"{os.path.basename(name)} {first_row}"
+                key = _key(name, chunk, namesakes)
                 held = estimator._command["files"].get(key, held)
+                if not held[0] and os.path.basename(name) in earlier_names:
+                    note(
+                        f"warning: {name} begins unlike the file of that name in {path}, so all "
+                        "its rows are added as new"
+                    )
             old = min(len(chunk), max(0, held[0] - n_read))
             digest.update(_as_bytes(chunk[:old]))
             if old and n_read + old == held[0]:
@@ -80,6 +86,14 @@ def feed(data: Data, estimator: Any, take: Callable[[Chunk], None], path: str | 
                     saved_at = time.monotonic()
         _require_unchanged(n_read >= held[0], name, path)
     estimator.save(path)
+
+
+def _key(name: str, first: Chunk, namesakes: dict[str, list[str]]) -> str:
+    """Files of one command that agree in name and first row are told apart by their order."""
+    key = f"{os.path.basename(name)} {hashlib.sha256(_as_bytes(first[:1])).hexdigest()[:16]}"
+    paths = namesakes.setdefault(key, [])
+    paths.append(os.path.realpath(name))
+    return key + "+" * paths.index(paths[-1])
 
 
 def _as_bytes(chunk: Chunk) -> bytes:

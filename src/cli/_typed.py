@@ -1,5 +1,6 @@
 """Parquet and .npy files, which hold numbers as numbers. Their rows count from 1."""
 
+import contextlib
 import json
 import math
 from collections.abc import Iterator, Sequence
@@ -45,10 +46,10 @@ class _ArrowBlock:
 
 
 def _as_text(column: Any) -> Any:
-    try:
-        return column.cast(pa.string()).fill_null("")
-    except pa.ArrowException:
-        return pa.array(["" if v is None else str(v) for v in column.to_pylist()], pa.string())
+    if not pa.types.is_duration(column.type):  # whose cast looks like a plain number
+        with contextlib.suppress(pa.ArrowException):
+            return column.cast(pa.string()).fill_null("")
+    return pa.array(["" if v is None else str(v) for v in column.to_pylist()], pa.string())
 
 
 def read_parquet(label: str, file: IO[bytes], reading: Reading) -> Table:

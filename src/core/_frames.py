@@ -60,3 +60,11 @@ class Frame:
         if self._has_objects:
             return as_numeric(part.to_numpy(dtype=object), "X")
         return part.to_numpy(dtype=self.dtype, na_value=np.nan)
+
+
+def require_same_names(label: str, names: Array | None, other: str, expected: Array | None) -> None:
+    """Refuse a frame whose columns differ in name or order from another's."""
+    if names is not None and expected is not None and list(names) != list(expected):
+        raise ValueError(
+            f"{label} has the columns {list(names)}, but {other} has {list(expected)}."
+        )

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -74,3 +75,15 @@ def test_bad_responses_are_named_and_change_nothing(rng):
     with pytest.raises(ValueError, match=r"must have shape \(5,\)"):
         fit.partial_fit(X, Y[:, :2])
     assert fit.n_samples_seen_ == 51
+
+
+def test_reordered_frames_are_refused(rng):
+    frame = pd.DataFrame(rng.normal(size=(20, 2)), columns=["a", "b"])
+    turned = frame[["b", "a"]]
+    for call in (
+        lambda: gm.ConditionalMedian().partial_fit(frame, frame).partial_fit(frame, turned),
+        lambda: gm.ConditionalMedian(at=turned).fit(frame, frame),
+        lambda: gm.KMedians(2, init=turned[:2]).fit(frame),
+    ):
+        with pytest.raises(ValueError, match=r"has the columns \['b', 'a'\]"):
+            call()

@@ -55,3 +55,12 @@ def test_untrimmed_scores_are_the_depth(rng):
     assert_allclose(
         gm.SpatialOutlierDetector(trim=False).fit(X).score_samples(X), gm.spatial_depth(X)
     )
+
+
+def test_outliers_that_tie_are_flagged(rng):
+    line = gm.SpatialOutlierDetector(0.01).fit(rng.lognormal(size=(1000, 1)))
+    assert line.predict([[1], [1e9]]).tolist() == [1, -1]
+    X = np.vstack([np.full((30, 2), -999), rng.normal(size=(970, 2))])
+    assert np.flatnonzero(gm.SpatialOutlierDetector(0.02).fit_predict(X) < 0).tolist() == [
+        *range(30)
+    ]

@@ -149,3 +149,20 @@ def test_a_third_label_is_named_by_its_row(run):
     assert (
         "row 5, column 'y': '2' is a third label" in run("logistic", "fit", "t.csv", "-t", "y").err
     )
+
+
+def test_predict_keeps_features_in_their_places(run, frame):
+    assert run("logistic", "fit", "t.csv", "-t", "kind", "-c", "x,y", "-m", "m.npz").status == 0
+    predict = ["logistic", "predict", "t.csv", "-m", "m.npz"]
+    assert "the model's order, x, y" in run(*predict, "-c", "y,x").err
+    assert run(*predict, "--keep", "x").out.startswith('"row","x","prediction"')
+
+
+def test_files_of_one_name(run):
+    for folder, text in (("a", "x,y\n0,0\n1,2\n"), ("b", "x,y\n0,0\n5,3\n")):
+        os.mkdir(folder)
+        Path(folder, "log.csv").write_text(text)
+    stream = ["median", "a/log.csv", "b/log.csv", "--stream", "--checkpoint", "c.npz", "--json"]
+    assert [run(*stream).json["n_samples"] for _ in range(2)] == [4, 4]
+    Path("a/log.csv").write_text("x,y\n7,7\n")
+    assert "added as new" in run(*stream[:2], *stream[3:]).err

@@ -57,7 +57,8 @@ SAME = {
     "sep line": "sep=;\n" + EUROPEAN,
     "fence": f"```csv\n{CLEAN}```\n",
     "empty rows": CLEAN.replace("north", "\n  \n,,\nnorth") + ",,\n\n",
-    "totals": CLEAN + "Total,6.375,1282\n",
+    "totals": CLEAN + "Total,6.375,1282\nAverage,1.6,320\n",
+    "fortran": BARE.replace(",", "D+00 "),
     "line break in a label": CLEAN.replace("north", '"far\nnorth"'),
     "hashtags": CLEAN.replace("Zürich", "#one"),
     "pandas index": numbered(",x,y"),
@@ -100,6 +101,11 @@ REFUSED = {
     "thousands or decimals": ("x;y\n1,234;5\n7;2,500\n", "row 2, column 'x': in '1,234'"),
     "both marks": (EUROPEAN.replace("18,5", "18.5"), "row 4, column 'y': '18.5'"),
     "years": ("land,2019,2020\na,1.5,2\nb,3,4\nc,2,7\n", "--header or --no-header"),
+    "years among like values": (
+        "a,2019,2020,2021\nb,1500,2500,1800\nc,2100,1700,2400\n",
+        "--header",
+    ),
+    "wavelengths": ("a,400.5,410.2,420.7\nb,0.2,0.1,0.3\nc,0.3,0.2,0.2\n", "--header"),
     "open quote": (CLEAN.replace("north", '"north'), "row 4 has a stray or unclosed"),
     "empty": ("", "is empty"),
     "header alone": ("x,y\n", "no rows with numbers"),
@@ -216,3 +222,29 @@ def test_damaged_text_never_gives_a_traceback(run, rng):
             text = text[:at] + rng.choice(pieces) + text[at + rng.choice([0, 1, 9, 60]) :]
         statuses.add(run("median", write(text)).status)
     assert statuses == {0, 1}
+
+
+@pytest.mark.parametrize(
+    ("text", "remark"),
+    [
+        ('n,x\na,1\n",3\n",5\nb,7\n', "row 3 and any like it: a quoted cell runs over"),
+        ('x\n1\n""\n3\n', "row 3 and any like it: passed over a row of empty cells"),
+        ("a,a,b\n1,2,1\n3.5,4,5\n", "column names repeat"),
+    ],
+)
+def test_doubts_are_mentioned(run, text, remark):
+    assert remark in run("median", write(text)).err
+
+
+def test_labels_and_durations_agree_across_formats(run):
+    frame = pd.DataFrame({"ok": [True, False], "day": pd.to_datetime(["2020-01-01"] * 2), "x": 1.5})
+    frame.to_excel("t.xlsx", index=False)
+    frame["took"] = pd.to_timedelta([1, 2], "s")
+    frame.to_csv("t.csv", index=False)
+    frame.to_parquet("t.parquet")
+    found = run("median", "t.parquet", "t.csv", "t.xlsx", "-g", "ok,day", "--json").json
+    assert found["columns"] == ["x"]
+    assert [g["labels"] for g in found["groups"]] == [
+        ["False", "2020-01-01"],
+        ["True", "2020-01-01"],
+    ]

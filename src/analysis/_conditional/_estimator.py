@@ -11,6 +11,7 @@ from sklearn.base import MultiOutputMixin, RegressorMixin
 
 from ...core._checks import check_choice, check_n_jobs, check_real_or_auto, finite_array
 from ...core._estimator import unlike_repeats
+from ...core._frames import column_names, require_same_names
 from ...core._random import check_random_state, freeze
 from ...core._rows import Rows, as_source
 from ...core._status import warn
@@ -65,6 +66,7 @@ class ConditionalMedian(MultiOutputMixin, RegressorMixin, StreamingEstimator):
     """
 
     _response_shape: tuple[int, ...]
+    _response_names: Array | None = None
 
     def __init__(
         self,
@@ -104,7 +106,8 @@ class ConditionalMedian(MultiOutputMixin, RegressorMixin, StreamingEstimator):
                 f"y must have one entry for each of the {rows.n} rows; got {source.shape}."
             )
         if "_stream" not in vars(self):
-            self._response_shape = tuple(source.shape[1:])
+            self._response_shape, self._response_names = tuple(source.shape[1:]), column_names(y)
+        require_same_names("y", column_names(y), "the first y", self._response_names)
         if source.shape[1:] != self._response_shape:
             raise ValueError(
                 f"Each entry of y must have shape {self._response_shape}, as before; got "
@@ -123,6 +126,7 @@ class ConditionalMedian(MultiOutputMixin, RegressorMixin, StreamingEstimator):
         check_n_jobs(self.n_jobs)
         d, q = rows.p, math.prod(self._response_shape)
         inner = check_inner_product(self.inner_product, self._response_shape or (1,))
+        require_same_names("at", column_names(self.at), "X", rows.names)
         points = np.empty((0, d)) if self.at is None else finite_array("at", self.at)
         points = points[:, np.newaxis] if points.ndim == 1 and d == 1 else points
         if points.ndim != 2 or points.shape[1] != d:

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ...core._checks import check_integer, check_real, check_real_or_auto, finite_array
 from ...core._estimator import mean_distance, unlike_repeats
+from ...core._frames import column_names, require_same_names
 from ...core._random import check_random_state, freeze
 from ...core._rows import Rows
 from ...core._status import warn
@@ -123,6 +124,12 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         """Take in a chunk of rows, or one row. It goes on from an earlier `fit`."""
         return super().partial_fit(X, y, sample_weight)
 
+    def fit_predict(self, X: Any, y: Any = None, **options: Any) -> Array:
+        """`fit` on an array, and return `labels_`."""
+        if self._is_chunked(X):
+            raise ValueError("Chunks pass only once, so get their labels by fit and then predict.")
+        return self.fit(X, **options).labels_
+
     def _is_chunked(self, X: Any) -> bool:
         return self.space is None and super()._is_chunked(X)
 
@@ -148,6 +155,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
 
     def _first_state(self, rows: Rows) -> State:
         k = check_integer("n_clusters", self.n_clusters)
+        require_same_names("init", column_names(self.init), "X", rows.names)
         search = Search(
             k,
             check_integer("n_init", self.n_init),
