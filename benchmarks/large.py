@@ -49,7 +49,9 @@ def composites() -> Table:
         reached = errors(peer())
         equal = next((tol for tol, ours in ladder.items() if (ours <= reached).all()), 1e-10)
         for tol in (equal, 1e-10) if eps == 1e-7 else (equal,):
-            theirs, ours = seconds(peer, lambda t=tol: gm.geometric_median(stack, tol=t, **options))
+            theirs, ours = seconds(
+                peer, lambda t=tol: gm.geometric_median(stack, tol=t, **options), budget=10
+            )
             yield [eps, theirs, reached[0], tol, ours, ladder[tol][0], theirs / ours]
 
 

@@ -27,16 +27,18 @@ def add_gram(
                 for i in range(group, group + LANES if group + LANES < n else n):
                     gap = simd.load(X, i * p + start + j, left) - middle
                     simd.store(panel, i * PANEL + j, LANES, gap * factor)
+        ahead = start + PANEL  # the products below leave memory idle, so it brings the next panel
         for k in range(0, n, LANES):
             # Three rows against eight fill the registers of AVX-512.
             for i in range(k, n, 3):
                 a = b = c = simd.spread(simd.splat(0.0))
                 for j in range(0, PANEL, LANES):
+                    simd.prefetch(X, ahead + j)
                     tile = simd.load_rows(panel, k * PANEL + j, PANEL, LANES)
                     a += tile * simd.load(panel, i * PANEL + j, LANES)
                     b += tile * simd.load(panel, (i + 1) * PANEL + j, LANES)
                     c += tile * simd.load(panel, (i + 2) * PANEL + j, LANES)
-                at = i * size + k
+                at, ahead = i * size + k, ahead + p * (ahead < (n - 1) * p)
                 for products in (simd.sum_each(a), simd.sum_each(b), simd.sum_each(c)):
                     simd.store(gram, at, LANES, simd.load(gram, at, LANES) + products)
                     at += size
