@@ -10,7 +10,6 @@ from ..core._random import freeze
 from ..core._rows import Rows, Selection
 from ..core._types import Array, Floats
 from ..euclidean._inner_product import InnerProduct
-from ..streaming._guarded import reservoir_rows
 from ..streaming._reservoir import Reservoir
 from ..streaming._stream import Batch, all_finite
 
@@ -49,10 +48,10 @@ class Counted(NamedTuple):
         shares = None if self.weights is None else np.maximum(weights[chosen], threshold)
         return Counted(Rows(self.rows.take(chosen)), shares)
 
-    def reservoir(self, rng: np.random.Generator, size: int | None = None) -> Reservoir:
+    def reservoir(self, rng: np.random.Generator, size: int) -> Reservoir:
         """What a stream would have kept of these rows."""
         rows = self.rows
-        reservoir = Reservoir(size or reservoir_rows(rows.p), freeze(rng))
+        reservoir = Reservoir(size, freeze(rng))
         for start in rows.starts:
             reservoir = reservoir.add(Batch(rows.block(start), self.block_weights(start)))
         return reservoir

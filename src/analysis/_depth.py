@@ -73,7 +73,8 @@ def _ranks(
     if rows.p != others.p:
         raise ValueError(f"X has {rows.p} features, but reference has {others.p}.")
     require_same_names("X", rows.names, "reference", others.names)
-    count_rows(rows, None)
+    if others is not rows:
+        count_rows(rows, None)  # only to refuse rows that are not finite
     counted = count_rows(others, check_weights(weights, others.n))
     inner = check_inner_product(inner_product, (rows.p,))
     return whitened_ranks(

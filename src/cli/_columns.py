@@ -119,11 +119,10 @@ def _judge(table: Table, first: Block, columns: list[int], reading: Reading) -> 
     cells = first.texts(columns)[: count * len(columns)].to_pylist()
     for k, j in enumerate(columns):
         filled = [c for c in cells[k :: len(columns)] if not is_missing(c, reading.na_values)]
-        texts = list(itertools.filterfalse(is_number, filled))
         if not filled and len(cells) < len(first.rows) * len(columns):
             later = first.texts([j]).to_pylist()
             filled = [cell for cell in later if not is_missing(cell, reading.na_values)]
-            texts = list(itertools.filterfalse(is_number, filled))
+        texts = list(itertools.filterfalse(is_number, filled))
         if not filled:
             reasons[j] = "empty"
         elif j not in reasons and len(texts) > 0.8 * len(filled):

@@ -38,6 +38,11 @@ class Chunk:
         weights = None if self.weights is None else self.weights[which]
         return Chunk(self.source, self.rows[which], self.X[which], weights, self.labels[which])
 
+    def group_codes(self, groups: dict[tuple[str, ...], int]) -> Array:
+        """Each row's number in `groups`, to which new labels are added."""
+        keys = map(tuple, self.labels.tolist())
+        return np.array([groups.setdefault(key, len(groups)) for key in keys], np.int64)
+
     def place(self, index: int) -> str:
         return f"{self.source}, row {self.rows[index]}"
 

@@ -22,9 +22,7 @@ class Gathered:
             if chunk.weights is not None:
                 weights += chunk.weights.tobytes()
             if chunk.labels.size:
-                keys = map(tuple, chunk.labels.tolist())
-                found = [self.labels.setdefault(key, len(self.labels)) for key in keys]
-                codes += np.array(found, np.int64).data
+                codes += chunk.group_codes(self.labels).data
         self.X = np.frombuffer(values).reshape(n, -1) if data.whole is None else data.whole
         self.weights = np.frombuffer(weights) if weights else None
         self.codes, self._rows = np.frombuffer(codes, np.int64), np.frombuffer(rows, np.int64)

@@ -119,10 +119,7 @@ def _streamed(data: Data, options: Namespace) -> dict[Group, dict[str, Any]]:
         X, labels = chunk.X, dict[Group, int]()
         if options.space:
             X = as_points(X, data.names, options.space, chunk.place)
-        groups = [np.arange(len(X))]
-        if options.group_by:
-            keys = map(tuple, chunk.labels.tolist())
-            groups = _members(np.array([labels.setdefault(key, len(labels)) for key in keys]))
+        groups = _members(chunk.group_codes(labels)) if options.group_by else [np.arange(len(X))]
         for group, members in zip(labels or [()], groups, strict=True):
             if group not in estimators:
                 estimators[group] = clone(single)

@@ -6,7 +6,7 @@ With d the distance from the point m to a row, u the unit vector towards it, and
 import math
 
 from ._jit import helper, kernel
-from ._types import Floats
+from ._types import Array, Floats
 from ._vectors import assign, combine, norm
 
 WEIGHT = 0  # sum of w
@@ -46,6 +46,12 @@ def merge(sums: Floats, later: Floats, first_row: int) -> None:
     note_nearest(sums, later[NEAREST_DISTANCE], row, later[NEAREST_WEIGHT])
     pull = sums[PULL:]
     combine(pull, 1.0, pull, 1.0, later[PULL:])
+
+
+def merge_scattered(sums: Floats, more: Floats, rows: Array) -> None:
+    """Add the sums over some rows from all over the data, whose indices are `rows`."""
+    more[NEAREST_ROW] = rows[int(more[NEAREST_ROW])]
+    merge(sums, more, 0)
 
 
 @kernel

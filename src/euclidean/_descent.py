@@ -10,7 +10,7 @@ from ..core._result import Recorder
 from ..core._sums import BAD_ROW, CURVATURE, OBJECTIVE, PULL, RESIDUAL, WEIGHT, finish
 from ..core._types import Array, Floats
 from ..core._vectors import assign, combine, norm
-from ._problem import Point, Problem
+from ._problem import ROUNDING_MARGIN, ROUNDOFF, Point, Problem
 from ._sweep_kernels import sweep
 
 
@@ -58,7 +58,8 @@ def _descend_on_block(
             assign(base, 1.0, trial)
             assign(base_sums, 1.0, sums)
         if command == solver.TRY_STEP:
-            if not base_sums[CURVATURE] * (2.0**-53 * norm(base)) < base_sums[RESIDUAL] / 64:
+            rounding = base_sums[CURVATURE] * (ROUNDOFF * norm(base))
+            if not rounding < base_sums[RESIDUAL] / ROUNDING_MARGIN:
                 return False, n_sweeps
             combine(trial, 1.0, base, 1.0, step)
         elif command == solver.TRY_ROW:

@@ -19,6 +19,8 @@ from ._inner_product import DOT, InnerProduct
 BlockResult = TypeVar("BlockResult")
 
 EMPTY = read_only(np.empty(0))
+ROUNDOFF = 2.0**-53
+ROUNDING_MARGIN = 64  # how far a residual must exceed rounding for a plain step to do
 _NARROW_FROM = 50_000  # rows, from which compiling a kernel for one p is worth it
 
 
@@ -203,7 +205,10 @@ class Problem:
     def move(self, point: Point, sums: Floats, step: Floats) -> Point:
         """Add a whitened step to a point whose sums are `sums`."""
         step = self.inner.unwhiten(step)
-        if point.low is None and self.rounding_residual(point, sums) < sums[RESIDUAL] / 64:
+        if (
+            point.low is None
+            and self.rounding_residual(point, sums) < sums[RESIDUAL] / ROUNDING_MARGIN
+        ):
             return Point(point.high + step)
         with np.errstate(all="ignore"):  # a trial beyond float64 is simply refused
             # Knuth's two-sum keeps what rounding drops.
@@ -214,7 +219,7 @@ class Problem:
 
     def rounding_residual(self, point: Point, sums: Floats) -> float:
         """A bound on how much rounding a point to float64 can change its residual."""
-        spacing = 2.0**-53 * norm(point.high) * self.inner.largest_stretch
+        spacing = ROUNDOFF * norm(point.high) * self.inner.largest_stretch
         return float(sums[CURVATURE]) * spacing
 
     def displacement(self, origin: Point, target: Point) -> Floats:

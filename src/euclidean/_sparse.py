@@ -14,12 +14,11 @@ from ..core._sources import Sparse
 from ..core._sums import (
     ATOM,
     CURVATURE,
-    NEAREST_ROW,
     OBJECTIVE,
     PULL,
     WEIGHT,
     clear,
-    merge,
+    merge_scattered,
     note_nearest,
 )
 from ..core._threads import map_in_order
@@ -116,8 +115,7 @@ class SparseProblem(Problem):
             )
             if (unusual := np.flatnonzero(np.isnan(distances))).size:
                 dense = self._dense_part(span.start + unusual).raw_sums(point)
-                dense[NEAREST_ROW] = unusual[int(dense[NEAREST_ROW])]
-                merge(sums, dense, 0)
+                merge_scattered(sums, dense, unusual)
             return span.start, sums
 
         spans = self._spans()

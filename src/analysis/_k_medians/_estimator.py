@@ -10,7 +10,13 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, Transfor
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from ...core._checks import check_integer, check_real, check_real_or_auto, finite_array
+from ...core._checks import (
+    check_integer,
+    check_n_jobs,
+    check_real,
+    check_real_or_auto,
+    finite_array,
+)
 from ...core._estimator import mean_distance, unlike_repeats
 from ...core._frames import column_names, require_same_names
 from ...core._random import check_random_state, freeze
@@ -142,7 +148,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
                 "A space has its own metric, and takes no inner_product or nan_policy."
             )
         geometry, rows = read_points(X, self.space)
-        ManifoldProblem(geometry, rows, n_jobs=self._task(rows.p).n_jobs).check()
+        ManifoldProblem(geometry, rows, n_jobs=check_n_jobs(self.n_jobs)).check()
         self._form = geometry.shape, geometry.is_complex
         return rows
 
@@ -216,7 +222,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     def _measure(self, X: Any) -> Callable[[Floats], Floats]:
         """The function from a centre to its distances from these rows."""
         check_is_fitted(self)
-        geometry, n_jobs = self._geometry(), check_task((1,), n_jobs=self.n_jobs).n_jobs
+        geometry, n_jobs = self._geometry(), check_n_jobs(self.n_jobs)
         if geometry is None:
             inner = self._stream.state.plan.inner
             task = Task(inner=inner, omit_nan=self._omits_nan(), n_jobs=n_jobs)

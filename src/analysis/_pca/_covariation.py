@@ -11,12 +11,11 @@ import numpy as np
 from ...core._rows import Rows, Selection
 from ...core._sums import (
     CURVATURE,
-    NEAREST_ROW,
     OBJECTIVE,
     PULL,
     WEIGHT,
     clear,
-    merge,
+    merge_scattered,
     note_nearest,
 )
 from ...core._types import Array, Floats
@@ -104,6 +103,5 @@ class CovariationProblem(Problem):
         if (chosen := np.concatenate(near)).size:
             shares = None if self.weights is None else self.weights[chosen]
             more = self.part(Rows(Selection(self.rows, chosen)), shares).raw_sums(point)
-            more[NEAREST_ROW] = chosen[int(more[NEAREST_ROW])]
-            merge(sums, more, 0)
+            merge_scattered(sums, more, chosen)
         return sums

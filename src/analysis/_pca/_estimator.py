@@ -130,9 +130,8 @@ class MedianPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BatchOrOnline
         for result in results:
             result.warn_unless_converged("auto", task.options.tol)
         if rows.p <= MOST_COLUMNS:
-            state = replace(
-                state, reservoir=counted.reservoir(check_random_state(self.random_state))
-            )
+            rng = check_random_state(self.random_state)
+            state = replace(state, reservoir=counted.reservoir(rng, state.reservoir.size))
         self._adopt_batch(
             replace(state, n_rows=n, weight=counted.total).started(found),
             n,
