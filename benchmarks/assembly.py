@@ -13,7 +13,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as cache:
         os.environ["NUMBA_CACHE_DIR"] = cache  # cached code cannot be inspected
         import geomedian as gm
-        from geomedian.euclidean._sweep_kernels import sweep
+        from geomedian.euclidean.sweeps._row_kernels import sweep
 
         for shape, dtype in (((100, 100), "f8"), ((100, 100), "f4"), ((60_000, 3), "f8")):
             gm.geometric_median(np.random.default_rng(0).normal(size=shape).astype(dtype))

@@ -3,9 +3,9 @@
 import numpy as np
 
 from benchmarks.generators import Floats
-from geomedian.core import _simd as simd
-from geomedian.core._jit import kernel
 from geomedian.core._threads import map_in_order
+from geomedian.core.kernels import _simd as simd
+from geomedian.core.kernels._jit import kernel
 
 
 @kernel

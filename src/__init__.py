@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
-from .core._sources import BACKENDS as _BACKENDS
+from .core.data._source import BACKENDS as _BACKENDS
 
 __version__ = "0.1.0"
 
@@ -13,7 +13,7 @@ _BACKENDS.update(dask=f"{__name__}.distributed._dask", xarray=f"{__name__}.distr
 _HOMES = {
     "ConvergenceWarning": "sklearn.exceptions",
     "Status": ".core._status",
-    "History": ".core._result",
+    "History": ".core.solve._result",
     "Estimator": ".core._protocol",
     "Median": ".core._protocol",
     "ExactMedian": ".core._protocol",
@@ -28,29 +28,29 @@ _HOMES = {
     "CheckpointError": ".core._checkpoint",
     "InferenceError": ".core._inference",
     "WaldTest": ".core._inference",
-    "StreamingMedian": ".streaming._streaming_median",
-    "AveragedGradientMedian": ".streaming._averaged_gradient",
-    "StochasticNewtonMedian": ".streaming._stochastic_newton",
+    "StreamingMedian": ".streaming.median._estimator",
+    "AveragedGradientMedian": ".streaming.averaged_gradient._estimator",
+    "StochasticNewtonMedian": ".streaming.stochastic_newton._estimator",
     "RiemannianMedian": ".manifolds._estimator",
     "riemannian_median": ".manifolds._estimator",
     "StreamingRiemannianMedian": ".manifolds._streaming",
-    "Ball": ".manifolds._ball",
-    "Guarantee": ".manifolds._ball",
-    "Curvature": ".manifolds._curvature",
+    "Ball": ".manifolds.bounds._ball",
+    "Guarantee": ".manifolds.bounds._ball",
+    "Curvature": ".manifolds.bounds._curvature",
     "curvature_bounds": ".manifolds._spaces",
-    "OnlineStandardizer": ".streaming._standardizer",
-    "StreamingLogisticRegression": ".streaming._regression._logistic",
-    "StreamingLinearRegression": ".streaming._regression._linear",
-    "L1Ball": ".streaming._regression._constraints",
-    "L2Ball": ".streaming._regression._constraints",
-    "Box": ".streaming._regression._constraints",
+    "OnlineStandardizer": ".streaming.standardizer._estimator",
+    "StreamingLogisticRegression": ".streaming.regression._logistic",
+    "StreamingLinearRegression": ".streaming.regression._linear",
+    "L1Ball": ".streaming.regression._constraints",
+    "L2Ball": ".streaming.regression._constraints",
+    "Box": ".streaming.regression._constraints",
     "grouped_median": ".euclidean._grouped",
-    "geometric_composite": ".euclidean._composite",
-    "Composite": ".euclidean._composite",
+    "geometric_composite": ".euclidean.many._composite",
+    "Composite": ".euclidean.many._composite",
     "federated_median": ".euclidean._federated",
-    "KMedians": ".analysis._k_medians._estimator",
-    "MedianPCA": ".analysis._pca._estimator",
-    "ConditionalMedian": ".analysis._conditional._estimator",
+    "KMedians": ".analysis.k_medians._estimator",
+    "MedianPCA": ".analysis.pca._estimator",
+    "ConditionalMedian": ".analysis.conditional._estimator",
     "SpatialOutlierDetector": ".analysis._outliers",
     "spatial_depth": ".analysis._depth",
     "spatial_ranks": ".analysis._depth",
@@ -63,15 +63,15 @@ __all__ = sorted(_HOMES)
 if TYPE_CHECKING:
     from sklearn.exceptions import ConvergenceWarning as ConvergenceWarning
 
-    from .analysis._conditional._estimator import ConditionalMedian as ConditionalMedian
     from .analysis._depth import spatial_depth as spatial_depth
     from .analysis._depth import spatial_ranks as spatial_ranks
-    from .analysis._k_medians._estimator import KMedians as KMedians
     from .analysis._outliers import SpatialOutlierDetector as SpatialOutlierDetector
-    from .analysis._pca._estimator import MedianPCA as MedianPCA
     from .analysis._plots import plot_cloud as plot_cloud
     from .analysis._plots import plot_curves as plot_curves
     from .analysis._plots import plot_history as plot_history
+    from .analysis.conditional._estimator import ConditionalMedian as ConditionalMedian
+    from .analysis.k_medians._estimator import KMedians as KMedians
+    from .analysis.pca._estimator import MedianPCA as MedianPCA
     from .core._checkpoint import CheckpointError as CheckpointError
     from .core._checkpoint import load as load
     from .core._conformance import check_conformance as check_conformance
@@ -82,36 +82,40 @@ if TYPE_CHECKING:
     from .core._protocol import Inference as Inference
     from .core._protocol import Median as Median
     from .core._protocol import Streaming as Streaming
-    from .core._result import History as History
     from .core._status import Status as Status
-    from .euclidean._composite import Composite as Composite
-    from .euclidean._composite import geometric_composite as geometric_composite
+    from .core.solve._result import History as History
     from .euclidean._estimator import GeometricMedian as GeometricMedian
     from .euclidean._federated import federated_median as federated_median
     from .euclidean._functions import geometric_median as geometric_median
     from .euclidean._functions import geometric_quantile as geometric_quantile
     from .euclidean._grouped import grouped_median as grouped_median
     from .euclidean._quadrature import quadrature_weights as quadrature_weights
-    from .manifolds._ball import Ball as Ball
-    from .manifolds._ball import Guarantee as Guarantee
-    from .manifolds._curvature import Curvature as Curvature
+    from .euclidean.many._composite import Composite as Composite
+    from .euclidean.many._composite import geometric_composite as geometric_composite
     from .manifolds._estimator import RiemannianMedian as RiemannianMedian
     from .manifolds._estimator import riemannian_median as riemannian_median
     from .manifolds._spaces import curvature_bounds as curvature_bounds
     from .manifolds._streaming import StreamingRiemannianMedian as StreamingRiemannianMedian
-    from .streaming._averaged_gradient import AveragedGradientMedian as AveragedGradientMedian
-    from .streaming._regression._constraints import Box as Box
-    from .streaming._regression._constraints import L1Ball as L1Ball
-    from .streaming._regression._constraints import L2Ball as L2Ball
-    from .streaming._regression._linear import (
+    from .manifolds.bounds._ball import Ball as Ball
+    from .manifolds.bounds._ball import Guarantee as Guarantee
+    from .manifolds.bounds._curvature import Curvature as Curvature
+    from .streaming.averaged_gradient._estimator import (
+        AveragedGradientMedian as AveragedGradientMedian,
+    )
+    from .streaming.median._estimator import StreamingMedian as StreamingMedian
+    from .streaming.regression._constraints import Box as Box
+    from .streaming.regression._constraints import L1Ball as L1Ball
+    from .streaming.regression._constraints import L2Ball as L2Ball
+    from .streaming.regression._linear import (
         StreamingLinearRegression as StreamingLinearRegression,
     )
-    from .streaming._regression._logistic import (
+    from .streaming.regression._logistic import (
         StreamingLogisticRegression as StreamingLogisticRegression,
     )
-    from .streaming._standardizer import OnlineStandardizer as OnlineStandardizer
-    from .streaming._stochastic_newton import StochasticNewtonMedian as StochasticNewtonMedian
-    from .streaming._streaming_median import StreamingMedian as StreamingMedian
+    from .streaming.standardizer._estimator import OnlineStandardizer as OnlineStandardizer
+    from .streaming.stochastic_newton._estimator import (
+        StochasticNewtonMedian as StochasticNewtonMedian,
+    )
 
 
 def __getattr__(name: str) -> Any:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..core._rows import Rows
+from ..core.data._rows import Rows
 from ..streaming._estimator import StreamingEstimator
 from ..streaming._stream import State
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core._estimator import EstimatorBase
-from ..core._jit import read_only
 from ..core._random import freeze
-from ..core._rows import Rows, Selection
 from ..core._types import Array, Floats
+from ..core.data._rows import Rows, Selection
+from ..core.kernels._jit import read_only
 from ..euclidean._inner_product import InnerProduct
 from ..streaming._reservoir import Reservoir
 from ..streaming._stream import Batch, all_finite

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core._checks import check_flag, check_n_jobs, check_weights
-from ..core._frames import require_same_names
-from ..core._jit import kernel, read_only
 from ..core._optional import with_progress
-from ..core._rows import table_rows
-from ..core._sums import PULL
 from ..core._threads import map_in_order
 from ..core._types import Array, Floats
+from ..core.data._frames import require_same_names
+from ..core.data._rows import table_rows
+from ..core.kernels._jit import kernel, read_only
+from ..core.solve._sums import PULL
 from ..euclidean._inner_product import InnerProduct, check_inner_product
-from ..euclidean._sweep_kernels import sweep
+from ..euclidean.sweeps._row_kernels import sweep
 from ._counted import Counted, count_rows, whitened
 
 _TASK_ELEMENTS = 1 << 24

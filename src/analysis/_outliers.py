@@ -11,12 +11,12 @@ from ..core._estimator import EstimatorBase
 from ..core._optional import with_progress
 from ..core._quantiles import quantile, robust_deviations
 from ..core._random import check_random_state
-from ..core._rows import Rows, table_rows
 from ..core._types import Array, Floats
+from ..core.data._rows import Rows, table_rows
+from ..euclidean._flat_task import Task, check_task
 from ..euclidean._inner_product import InnerProduct
-from ..euclidean._problem import Point
 from ..euclidean._solve import solve
-from ..euclidean._task import Task, check_task
+from ..euclidean.sweeps._flat_problem import Point
 from ._counted import Counted, count_rows
 from ._depth import depths_of, whitened_ranks
 

@@ -10,15 +10,15 @@ from scipy import special
 from ..core._checks import check_choice, check_real, finite_array
 from ..core._inference import InferenceError
 from ..core._optional import require
-from ..core._result import History
-from ..core._rows import Rows, table_rows
 from ..core._status import warn
 from ..core._types import Floats
+from ..core.data._rows import Rows, table_rows
+from ..core.solve._result import History
 from ..euclidean._estimator import GeometricMedian
 from ..euclidean._functions import geometric_quantile
 from ..euclidean._quadrature import quadrature_weights
-from ..euclidean._start import spread_indices
-from ..streaming._averaged_gradient import AveragedGradientMedian
+from ..euclidean.starts._sample import spread_indices
+from ..streaming.averaged_gradient._estimator import AveragedGradientMedian
 
 _DATA, _MEDIAN, _CONTOUR = "#8a949e", "#c2331f", "#1f5f9e"
 _MOST_POINTS, _MOST_CURVES, _WIDEST_EXACT_BAND = 5000, 100, 1024

@@ -6,13 +6,13 @@ its distances, which is the unit of the automatic step.
 
 import math
 
-from ..core import _simd as simd
-from ..core._jit import helper, inlined
-from ..core._simd import LANES
 from ..core._types import Array, Floats
-from ..core._vectors import SAFE_SQUARE_MAX, SAFE_SQUARE_MIN
-from ..euclidean._sweep_kernels import measure_row
-from ..streaming._gradient import AUTO_STEP, decay, track_median, weighted_length
+from ..core.kernels import _simd as simd
+from ..core.kernels._jit import helper, inlined
+from ..core.kernels._simd import LANES
+from ..core.kernels._vectors import SAFE_SQUARE_MAX, SAFE_SQUARE_MIN
+from ..euclidean.sweeps._row_kernels import measure_row
+from ..streaming.averaged_gradient._recursion import AUTO_STEP, decay, track_median, weighted_length
 
 COUNT, SCALE = range(2)
 

@@ -1,1 +1,1 @@
-"""The `geomedian` command and its file readers."""
+"""The `geomedian` command."""

@@ -12,15 +12,15 @@ import pandas as pd
 from ..core._checkpoint import load
 from ..core._inference import InferenceError
 from ..core._types import Array
-from ..streaming._regression._logistic import StreamingLogisticRegression
-from ._columns import Request
-from ._data import Chunk, Data
-from ._gathered import Gathered
-from ._messages import InputError, listed, note, quoted
+from ..streaming.regression._logistic import StreamingLogisticRegression
 from ._output import check_destinations, destination, report, write_csv
-from ._records import tidy_label
 from ._resume import feed, resume
-from ._table import Reading
+from .tables._columns import Request
+from .tables._data import Chunk, Data
+from .tables._gathered import Gathered
+from .tables._messages import InputError, listed, note, quoted
+from .tables._records import tidy_label
+from .tables._table import Reading
 
 
 def _value(label: str) -> int | str:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from ..core._optional import require
 from ._arguments import make_parser
-from ._messages import note
+from .tables._messages import note
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -56,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(options: Namespace) -> int:
     for module in ("pyarrow", "charset_normalizer", "tqdm"):
         require(module, "cli")
-    from ._table import Reading
+    from .tables._table import Reading
 
     reading = Reading(
         options.delimiter,

@@ -13,14 +13,14 @@ from sklearn.base import clone
 
 from ..core._inference import InferenceError
 from ..core._types import Array
-from ._columns import Request
-from ._data import Chunk, Data
-from ._gathered import Gathered
-from ._messages import InputError, listed, note, quoted
 from ._output import check_destinations, report
 from ._resume import feed, resume
 from ._spaces import as_points, as_row, coordinate_columns, library_space
-from ._table import Reading
+from .tables._columns import Request
+from .tables._data import Chunk, Data
+from .tables._gathered import Gathered
+from .tables._messages import InputError, listed, note, quoted
+from .tables._table import Reading
 
 Group = tuple[str, ...]
 NOT_CONVERGED = 3  # the exit status

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TextIO
 
 from ..core._files import atomic_write
-from ._messages import InputError, printable
+from .tables._messages import InputError, printable
 
 _FORMULA = re.compile(r"\s*[=+@＝＋＠－-]|[\t\r]")
 _PLAIN_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?")

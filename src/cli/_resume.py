@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from ..core._checkpoint import load
-from ._data import Chunk, Data
-from ._messages import InputError, listed, note
-from ._open import STANDARD_INPUT
+from .tables._data import Chunk, Data
+from .tables._messages import InputError, listed, note
+from .tables._open import STANDARD_INPUT
 
 SAVE_EVERY = 10.0  # seconds
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..core._types import Array, Floats
-from ._messages import InputError, listed
+from .tables._messages import InputError, listed
 
 _LATITUDE = re.compile(r"(.*[^a-z])?(lat|latitude)([^a-z].*)?|decimallatitude")
 _LONGITUDE = re.compile(r"(.*[^a-z])?(lon|lng|long|longitude)([^a-z].*)?|decimallongitude")

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ._convert import as_numeric
 from ._types import Array, Floats
+from .data._numbers import as_numeric
 
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:

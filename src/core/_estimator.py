@@ -10,8 +10,8 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._checks import check_nan_policy, check_weights
-from ._rows import Rows, table_rows
 from ._types import Array, Floats
+from .data._rows import Rows, table_rows
 
 
 class EstimatorBase(BaseEstimator, metaclass=ABCMeta):

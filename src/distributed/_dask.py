@@ -11,16 +11,16 @@ import numpy as np
 from dask import delayed
 from sklearn.base import clone
 
-from ..core._frames import Frame
 from ..core._optional import with_progress
 from ..core._random import check_random_state
-from ..core._rows import Rows, result_dtype
-from ..core._sources import Stored
 from ..core._types import Array, Floats
-from ..euclidean._deviations import N_SUMMARIES
-from ..euclidean._many import solve_stack
-from ..euclidean._problem import Point, Problem
-from ..euclidean._task import Task
+from ..core.data._frames import Frame
+from ..core.data._rows import Rows, result_dtype
+from ..core.data._source import Stored
+from ..euclidean._flat_task import Task
+from ..euclidean.many._deviations import N_SUMMARIES
+from ..euclidean.many._small_problems import solve_stack
+from ..euclidean.sweeps._flat_problem import Point, Problem
 
 _FAN_IN = 8
 

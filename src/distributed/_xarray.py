@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from ..core import _rows
+from ..core.data import _rows
 
 _VARIABLES = "__variables__"
 

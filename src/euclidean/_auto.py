@@ -1,13 +1,13 @@
 """``method="auto"``: a cheap good start, the quasi-Newton solver, and the rule for ties."""
 
-from ..core._quasi_newton import CONVERGED
-from ..core._result import Recorder
 from ..core._types import Floats
-from ._descent import Descent, descend
-from ._problem import Problem
-from ._span import span_median, suits_span
-from ._start import central_row, sample_median
+from ..core.solve._quasi_newton import CONVERGED
+from ..core.solve._result import Recorder
 from ._ties import break_tie
+from .starts._sample import central_row, sample_median
+from .starts._span import span_median, suits_span
+from .sweeps._block_descent import Descent, descend
+from .sweeps._flat_problem import Problem
 
 
 def solve_auto(

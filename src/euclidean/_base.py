@@ -5,9 +5,9 @@ from typing import Any
 from ..core._checks import check_n_jobs
 from ..core._estimator import MedianBase
 from ..core._types import Floats
+from ._flat_task import Task
 from ._inner_product import InnerProduct
-from ._problem import Point
-from ._task import Task
+from .sweeps._flat_problem import Point
 
 
 class EuclideanMedian(MedianBase):

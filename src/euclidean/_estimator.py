@@ -8,11 +8,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..core._checks import check_choice, check_flag, check_weights
 from ..core._inference import InferenceMixin, Uncertainty
-from ..core._rows import table_rows
+from ..core.data._rows import table_rows
 from ._base import EuclideanMedian
+from ._flat_task import check_task
 from ._sandwich import check_width, sandwich_at
 from ._solve import solve
-from ._task import check_task
 
 _SHARED = ("method", "tol", "max_iter", "init", "inner_product", "nan_policy", "n_jobs", "progress")
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._convert import as_numeric
 from ..core._types import Array
+from ..core.data._numbers import as_numeric
 from ._functions import geometric_median
 
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._frames import column_names
-from ..core._rows import Rows, as_source, require_data, result_dtype
-from ..core._sources import Stored, backend_for, package_of
 from ..core._types import Array
-from ._axes import Layout, check_layout
-from ._many import solve_stack
+from ..core.data._frames import column_names
+from ..core.data._layout import Layout, check_layout
+from ..core.data._rows import Rows, as_source, require_data, result_dtype
+from ..core.data._source import Stored, backend_for, package_of
+from ._flat_task import Task, check_task
 from ._solve import solve
-from ._task import Task, check_task
+from .many._small_problems import solve_stack
 
 
 def geometric_median(

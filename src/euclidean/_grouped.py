@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core._checks import check_labels, check_weights
-from ..core._frames import column_names
-from ..core._jit import read_only
 from ..core._optional import with_progress
-from ..core._rows import BLOCK_ELEMENTS, Rows, Selection, as_source, result_dtype
 from ..core._threads import map_in_order
 from ..core._types import Array, Floats
-from ._many import SMALL, solve_one, solve_runs, warn_of_failures
-from ._problem import EMPTY
-from ._task import Task, check_task
+from ..core.data._frames import column_names
+from ..core.data._rows import BLOCK_ELEMENTS, Rows, Selection, as_source, result_dtype
+from ..core.kernels._jit import read_only
+from ._flat_task import Task, check_task
+from .many._small_problems import SMALL, solve_one, solve_runs, warn_of_failures
+from .sweeps._flat_problem import EMPTY
 
 _COPIED = 1 << 21  # elements, up to which a group is gathered once rather than in each sweep
 

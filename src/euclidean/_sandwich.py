@@ -11,15 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import _simd as simd
 from ..core._checkpoint import stored
 from ..core._inference import Uncertainty
-from ..core._jit import kernel, read_only
-from ..core._simd import LANES
 from ..core._types import Array, Floats
-from ..core._vectors import assign, norm
+from ..core.kernels import _simd as simd
+from ..core.kernels._jit import kernel, read_only
+from ..core.kernels._simd import LANES
+from ..core.kernels._vectors import assign, norm
 from ._inner_product import DOT, InnerProduct
-from ._problem import EMPTY, Problem
+from .sweeps._flat_problem import EMPTY, Problem
 
 MOST_COLUMNS = 8192  # beyond which p × p matrices take gigabytes
 

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from ..core._checks import check_choice, check_integer, check_point, check_real
-from ..core._quasi_newton import CONVERGED, STALLED, final_status
-from ..core._result import History, Recorder, Result
-from ..core._sums import ATOM, NEAREST_DISTANCE, NEAREST_ROW, OBJECTIVE, RESIDUAL
 from ..core._types import Array, Floats
+from ..core.solve._quasi_newton import CONVERGED, STALLED, final_status
+from ..core.solve._result import History, Recorder, Result
+from ..core.solve._sums import ATOM, NEAREST_DISTANCE, NEAREST_ROW, OBJECTIVE, RESIDUAL
 from ._auto import solve_auto
-from ._classical import METHODS
-from ._classical._reduction import Reduction
-from ._classical._run import Run
-from ._descent import Descent
-from ._problem import Point, Problem
-from ._start import coordinate_median
+from .classical import METHODS
+from .classical._reduction import Reduction
+from .classical._run import Run
+from .starts._sample import coordinate_median
+from .sweeps._block_descent import Descent
+from .sweeps._flat_problem import Point, Problem
 
 DEFAULT_MAX_ITER = 1000
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..core._quasi_newton import CONVERGED
-from ..core._sums import ATOM, NEAREST_ROW, PULL, RESIDUAL
 from ..core._types import Array
-from ..core._vectors import norm
-from ._descent import Descent, descend
-from ._problem import Point, Problem
+from ..core.kernels._vectors import norm
+from ..core.solve._quasi_newton import CONVERGED
+from ..core.solve._sums import ATOM, NEAREST_ROW, PULL, RESIDUAL
+from .sweeps._block_descent import Descent, descend
+from .sweeps._flat_problem import Point, Problem
 
 
 def break_tie(problem: Problem, run: Descent, tol: float) -> Descent:

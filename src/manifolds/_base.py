@@ -6,10 +6,10 @@ import numpy as np
 
 from ..core._estimator import MedianBase
 from ..core._types import Floats
-from ._geometry import Frame, Geometry
 from ._points import as_rows
-from ._problem import ManifoldProblem
 from ._spaces import find_geometry
+from .geometries._geometry import Frame, Geometry
+from .sweeps._curved_problem import ManifoldProblem
 
 
 class ManifoldMedian(MedianBase):

@@ -18,23 +18,23 @@ from ..core._checks import (
     finite_array,
 )
 from ..core._inference import InferenceError, InferenceMixin, Uncertainty, WaldTest
-from ..core._quasi_newton import final_status
-from ..core._result import Recorder, Result
-from ..core._sums import ATOM, OBJECTIVE, RESIDUAL
 from ..core._types import Array, Floats
+from ..core.solve._quasi_newton import final_status
+from ..core.solve._result import Recorder, Result
+from ..core.solve._sums import ATOM, OBJECTIVE, RESIDUAL
 from ..euclidean._solve import DEFAULT_MAX_ITER
 from . import yang
-from ._auto import guarantee_of, solve_auto
-from ._ball import Ball
 from ._base import ManifoldMedian
-from ._curvature import check_curvature
-from ._descent import Outcome
 from ._inference import find_uncertainty, tangent_basis
-from ._iterates import Iterates, weiszfeld
 from ._points import check_frame, read_points
-from ._problem import ManifoldProblem
-from ._starts import central_frame
-from ._subgradient import check_step_sequence, find_ball, subgradient
+from .bounds._ball import Ball
+from .bounds._curvature import check_curvature
+from .methods._iterates import Iterates, weiszfeld
+from .methods._multistart import guarantee_of, solve_auto
+from .methods._starts import central_frame
+from .methods._subgradient import check_step_sequence, find_ball, subgradient
+from .sweeps._curved_problem import ManifoldProblem
+from .sweeps._transport import Outcome
 
 
 class RiemannianMedian(InferenceMixin, ManifoldMedian):

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..core._inference import Uncertainty
-from ..core._sums import ATOM, NEAREST_WEIGHT, PULL, WEIGHT
 from ..core._types import Floats
+from ..core.solve._sums import ATOM, NEAREST_WEIGHT, PULL, WEIGHT
 from ..euclidean._sandwich import Sandwich, typical_distance
-from ._descent import orthonormalised
-from ._geometry import Frame
-from ._problem import ManifoldProblem, touching
+from .geometries._geometry import Frame
+from .sweeps._curved_problem import ManifoldProblem, touching
+from .sweeps._transport import orthonormalised
 
 
 def tangent_basis(problem: ManifoldProblem, frame: Frame) -> Floats:

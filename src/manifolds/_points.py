@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core._convert import as_numeric
-from ..core._frames import is_frame
-from ..core._rows import Rows, as_source
 from ..core._types import Floats
-from ._geometry import Frame, Geometry, OffManifold
+from ..core.data._frames import is_frame
+from ..core.data._numbers import as_numeric
+from ..core.data._rows import Rows, as_source
 from ._spaces import find_geometry
+from .geometries._geometry import Frame, Geometry, OffManifold
 
 _BLOCK_ELEMENTS = 1 << 16
 

@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 from ..core._checks import check_choice
-from ._curvature import FLAT, Curvature, product, scaled
-from ._geometries._flat import Flat, FlatPositive, LogEuclidean
-from ._geometries._generic import Generic
-from ._geometries._grassmann import Grassmann
-from ._geometries._hyperbolic import HalfSpace, Hyperboloid, PoincareBall
-from ._geometries._positive import PositiveDefinite
-from ._geometries._product import Factor, Product
-from ._geometries._rotations import Rotations
-from ._geometries._so3 import SO3
-from ._geometries._sphere import Sphere
-from ._geometry import Geometry
+from .bounds._curvature import FLAT, Curvature, product, scaled
+from .geometries._flat import Flat, FlatPositive, LogEuclidean
+from .geometries._generic import Generic
+from .geometries._geometry import Geometry
+from .geometries._grassmann import Grassmann
+from .geometries._hyperbolic import HalfSpace, Hyperboloid, PoincareBall
+from .geometries._positive import PositiveDefinite
+from .geometries._product import Factor, Product
+from .geometries._rotations import Rotations
+from .geometries._so3 import SO3
+from .geometries._sphere import Sphere
 
 # For each name: what a point looks like, and the shape of a typical one.
 NAMED_SPACES = {

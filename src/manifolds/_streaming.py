@@ -14,19 +14,19 @@ import numpy as np
 
 from ..core._checkpoint import stored
 from ..core._checks import check_real, check_real_or_auto
-from ..core._rows import Rows
 from ..core._types import Array, Floats
+from ..core.data._rows import Rows
 from ..euclidean._sandwich import typical_distance
 from ..streaming._estimator import StreamingEstimator
-from ..streaming._gradient import AUTO_STEP
 from ..streaming._stream import Batch, State, require_finite
+from ..streaming.averaged_gradient._recursion import AUTO_STEP
 from . import _recipes  # noqa: F401  (lets checkpoints hold geomstats spaces)
-from ._auto import solve_auto
 from ._base import ManifoldMedian
-from ._geometry import Geometry
 from ._points import as_rows, block_size, check_block, read_points
-from ._problem import ManifoldProblem, touching
 from ._spaces import find_geometry
+from .geometries._geometry import Geometry
+from .methods._multistart import solve_auto
+from .sweeps._curved_problem import ManifoldProblem, touching
 
 
 @stored("geodesic-average")

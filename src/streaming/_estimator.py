@@ -15,9 +15,9 @@ from ..core._checkpoint import save
 from ..core._checks import check_flag, check_weights
 from ..core._estimator import EstimatorBase
 from ..core._optional import with_progress
-from ..core._rows import Rows, table_rows
-from ..core._sources import backend_for
 from ..core._types import Array, Floats
+from ..core.data._rows import Rows, table_rows
+from ..core.data._source import backend_for
 from ._stream import Batch, Overflow, State, Stream, all_finite, never_waits, put_row
 
 _FLOAT64 = np.dtype(np.float64)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..core._checkpoint import stored
-from ..core._jit import read_only
 from ..core._types import Floats
-from ..core._vectors import norm
-from ._median import MedianSummary
+from ..core.kernels._jit import read_only
+from ..core.kernels._vectors import norm
+from ._median_base import MedianSummary
 from ._stream import Batch, State, require_finite
 
 _LONGEST_PLAIN_RUN = 16

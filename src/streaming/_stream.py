@@ -10,11 +10,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..core import _simd as simd
 from ..core._checkpoint import stored
-from ..core._jit import kernel, read_only
-from ..core._simd import LANES
 from ..core._types import Array, Floats
+from ..core.kernels import _simd as simd
+from ..core.kernels._jit import kernel, read_only
+from ..core.kernels._simd import LANES
 
 _WAITING_ROWS, _WAITING_ELEMENTS = 4096, 1 << 15  # held back to save calls, if any number will do
 

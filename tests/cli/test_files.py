@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import geomedian as gm
-from geomedian.cli import _decoding, _workbook
+from geomedian.cli.tables import _decoding, _workbook
 
 CLEAN = "site,x,y\nZürich,1.5,20.25\nsouth,-2.75,1250.5\nnorth,3.125,18.5\nsouth,4.5,-7.25\n"
 X = np.array([[1.5, 20.25], [-2.75, 1250.5], [3.125, 18.5], [4.5, -7.25]])

@@ -1,0 +1,1 @@
+"""Files as checked chunks of rows. Nothing here knows a command."""

@@ -1,0 +1,1 @@
+"""The sweep's sums, the descent, and the drivers, for every geometry."""

@@ -1,0 +1,67 @@
+"""A start for p >> n: the median in the span of the rows, from their n × n Gram matrix."""
+
+import numpy as np
+
+from ...core._threads import map_in_order
+from ...core._types import Floats
+from ...core.data._rows import Rows
+from ...core.kernels._jit import read_only
+from ...core.kernels._simd import LANES
+from ...core.kernels._vectors import padded_zeros
+from ...core.solve._sums import NEAREST_DISTANCE, NEAREST_ROW
+from ..sweeps._block_descent import descend
+from ..sweeps._flat_problem import EMPTY, Problem
+from ._span_kernels import PANEL, add_gram, blend_rows
+
+_MOST_ROWS = 160  # the Gram matrix costs n/2 multiplications an entry, and then sweeps are cheaper
+_LEAST_COLUMNS = 8192
+_TASK_COLUMNS = 32 * PANEL
+
+
+def suits_span(problem: Problem) -> bool:
+    rows = problem.rows
+    is_wide = 2 < rows.n <= _MOST_ROWS and rows.p >= _LEAST_COLUMNS
+    return is_wide and rows.is_in_place and problem.inner.factor is None and not problem.tilt.size
+
+
+def span_median(problem: Problem, centre: Floats, tol: float) -> Floats:
+    """The median as nearly as a Gram matrix can tell, or `centre` where that overflows.
+
+    Products square the condition of the data, so a full sweep must still certify the result.
+    """
+    X = problem.rows.block(0, problem.rows.n)
+    n, p = X.shape
+    stretch = EMPTY if problem.inner.stretch is None else read_only(problem.inner.stretch)
+    tasks = [(first, min(first + _TASK_COLUMNS, p)) for first in range(0, p, _TASK_COLUMNS)]
+
+    def part_of_gram(columns: tuple[int, int]) -> Floats:
+        gram = np.zeros((n + LANES, n + LANES))
+        add_gram(X, *columns, centre, stretch, padded_zeros(n + LANES, PANEL), gram)
+        return gram[:n, :n]
+
+    with np.errstate(all="ignore"):
+        gram = np.tril(sum(map_in_order(part_of_gram, tasks, problem.n_jobs, 8 * n * n)))
+    if not 1e-250 < np.abs(gram).max() < 1e250:
+        return centre
+    reduced = Problem(Rows(_coordinates(gram)), problem.weights, n_jobs=1)
+    run = descend(reduced, np.zeros(n), tol / 4, 200)
+    distances = reduced.distances(run.point)
+    if run.sums[NEAREST_DISTANCE] <= 1e-9 * np.median(distances):
+        return problem.rows.row(int(run.sums[NEAREST_ROW]))
+    # The median is the mean of the rows weighted by w/d, which carries it back to R^p.
+    weights = 1.0 if problem.weights is None else problem.weights / problem.weights.max()
+    shares = weights / np.maximum(distances, run.sums[NEAREST_DISTANCE])
+    shares /= shares.sum()
+    out = np.empty(p)
+    list(
+        map_in_order(lambda task: blend_rows(X, *task, centre, shares, out), tasks, problem.n_jobs)
+    )
+    return out
+
+
+def _coordinates(gram: Floats) -> Floats:
+    """Rows with this lower-triangular Gram matrix. Unit scaling keeps outliers from drowning it."""
+    lengths = np.sqrt(gram.diagonal())
+    divisors = np.where(lengths > 0, lengths, 1.0)
+    values, axes = np.linalg.eigh(gram / divisors / divisors[:, np.newaxis])
+    return lengths[:, np.newaxis] * axes * np.sqrt(np.where(values > 1e-13, values, 0.0))

@@ -1,0 +1,1 @@
+"""One pass over dense or sparse rows, and the move from point to point."""

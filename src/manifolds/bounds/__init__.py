@@ -1,0 +1,1 @@
+"""Curvature, and what it proves about a median."""

@@ -1,0 +1,1 @@
+"""The solvers that `method` names, and their starts."""

@@ -1,0 +1,1 @@
+"""The averaged stochastic gradient of Cardot, Cénac and Zitt (2013)."""

@@ -1,0 +1,1 @@
+"""Running means and variances."""

@@ -1,0 +1,1 @@
+"""The stochastic Newton methods of Godichon-Baggioni and Lu (2023)."""
