@@ -3,11 +3,11 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
-from .core.data._source import BACKENDS as _BACKENDS
+from .core.data._source import SCHEDULERS as _SCHEDULERS
 
 __version__ = "0.1.0"
 
-_BACKENDS.update(dask=f"{__name__}.distributed._dask", xarray=f"{__name__}.distributed._xarray")
+_SCHEDULERS["dask"] = f"{__name__}.distributed._scheduler"
 
 # Names load on first use: importing scikit-learn takes longer than most medians.
 _HOMES = {
@@ -32,7 +32,7 @@ _HOMES = {
     "AveragedGradientMedian": ".streaming.averaged_gradient._estimator",
     "StochasticNewtonMedian": ".streaming.stochastic_newton._estimator",
     "RiemannianMedian": ".manifolds._estimator",
-    "riemannian_median": ".manifolds._estimator",
+    "riemannian_median": ".manifolds._functions",
     "StreamingRiemannianMedian": ".manifolds._streaming",
     "Ball": ".manifolds.bounds._ball",
     "Guarantee": ".manifolds.bounds._ball",
@@ -44,7 +44,7 @@ _HOMES = {
     "L1Ball": ".streaming.regression._constraints",
     "L2Ball": ".streaming.regression._constraints",
     "Box": ".streaming.regression._constraints",
-    "grouped_median": ".euclidean._grouped",
+    "grouped_median": ".analysis._grouped",
     "geometric_composite": ".euclidean.many._composite",
     "Composite": ".euclidean.many._composite",
     "federated_median": ".euclidean._federated",
@@ -65,6 +65,7 @@ if TYPE_CHECKING:
 
     from .analysis._depth import spatial_depth as spatial_depth
     from .analysis._depth import spatial_ranks as spatial_ranks
+    from .analysis._grouped import grouped_median as grouped_median
     from .analysis._outliers import SpatialOutlierDetector as SpatialOutlierDetector
     from .analysis._plots import plot_cloud as plot_cloud
     from .analysis._plots import plot_curves as plot_curves
@@ -88,12 +89,11 @@ if TYPE_CHECKING:
     from .euclidean._federated import federated_median as federated_median
     from .euclidean._functions import geometric_median as geometric_median
     from .euclidean._functions import geometric_quantile as geometric_quantile
-    from .euclidean._grouped import grouped_median as grouped_median
     from .euclidean._quadrature import quadrature_weights as quadrature_weights
     from .euclidean.many._composite import Composite as Composite
     from .euclidean.many._composite import geometric_composite as geometric_composite
     from .manifolds._estimator import RiemannianMedian as RiemannianMedian
-    from .manifolds._estimator import riemannian_median as riemannian_median
+    from .manifolds._functions import riemannian_median as riemannian_median
     from .manifolds._spaces import curvature_bounds as curvature_bounds
     from .manifolds._streaming import StreamingRiemannianMedian as StreamingRiemannianMedian
     from .manifolds.bounds._ball import Ball as Ball

@@ -16,7 +16,7 @@ class BatchOrOnline(StreamingEstimator):
         self._takes_plain_rows, self._batch_attributes = False, tuple(fitted)
         self.__dict__.update(fitted)
 
-    def _take(self, X: Any, rows: Rows, y: Any, weights: Any, progress: bool = False) -> None:
+    def _take(self, rows: Rows, y: Any, weights: Any, progress: bool = False) -> None:
         for name in self.__dict__.pop("_batch_attributes", ()):
             self.__dict__.pop(name, None)
-        super()._take(X, rows, y, weights, progress)
+        super()._take(rows, y, weights, progress)

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core._estimator import EstimatorBase
 from ..core._random import freeze
 from ..core._types import Array, Floats
 from ..core.data._rows import Rows, Selection
@@ -57,14 +56,20 @@ class Counted(NamedTuple):
         return reservoir
 
 
-def count_rows(rows: Rows, weights: Array | None, owner: EstimatorBase | None = None) -> Counted:
-    """Leave out rows of zero weight, and those with a NaN if their owner's policy allows it."""
+def refuse_gaps(rows: Rows) -> None:
+    """For rows each of which needs an answer."""
+    for start in rows.starts:
+        if not all_finite(block := rows.block(start)):
+            rows.refuse(start + int(np.argmin(np.isfinite(block).all(axis=1))), False)
+
+
+def count_rows(rows: Rows, weights: Array | None, omit_nan: bool | None = None) -> Counted:
+    """Leave out rows of zero weight, and those with a NaN if the data or `omit_nan` say so."""
+    rows.keep()
     counts = np.ones(rows.n, bool) if weights is None else weights > 0
     for start in rows.starts:
         if not all_finite(block := rows.block(start)):
-            if owner is None:
-                rows.refuse(start + int(np.argmin(np.isfinite(block).all(axis=1))), False)
-            counts[start : start + len(block)] &= ~owner._missing_rows(rows, start, block)
+            counts[start : start + len(block)] &= ~rows.missing(start, block, omit_nan)
     if not counts.any():
         raise ValueError(f"{rows.label} has no rows left: each has a missing value or zero weight.")
     counted = Counted(rows, None if weights is None else np.array(weights, np.float64))

@@ -5,17 +5,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._checks import check_flag, check_n_jobs, check_weights
+from ..core._checks import check_flag, check_n_jobs
 from ..core._optional import with_progress
 from ..core._threads import map_in_order
 from ..core._types import Array, Floats
-from ..core.data._frames import require_same_names
-from ..core.data._rows import table_rows
+from ..core.data._companions import check_weights
+from ..core.data._container import require_same_names
+from ..core.data._door import enter, enter_together, table_rows
 from ..core.kernels._jit import kernel, read_only
 from ..core.solve._sums import PULL
 from ..euclidean._inner_product import InnerProduct, check_inner_product
 from ..euclidean.sweeps._row_kernels import sweep
-from ._counted import Counted, count_rows, whitened
+from ._counted import Counted, count_rows, refuse_gaps, whitened
 
 _TASK_ELEMENTS = 1 << 24
 _CACHED_ELEMENTS = 1 << 15
@@ -64,17 +65,20 @@ def depths_of(ranks: Floats) -> Floats:
 def _ranks(
     X: Any, reference: Any, weights: Any, inner_product: Any, n_jobs: Any, progress: Any
 ) -> tuple[Floats, InnerProduct]:
-    rows = table_rows(X, allow_one_row=reference is not None)
-    others = rows if reference is None else table_rows(reference)
-    others.label = "X" if reference is None else "reference"
+    if reference is None:
+        X, weights = enter_together(X, weights=weights)
+        rows = others = table_rows(X)
+    else:
+        reference, weights = enter_together(enter(reference, "reference"), weights=weights)
+        rows, others = table_rows(X, allow_one_row=True), table_rows(reference, "reference")
     check_flag("progress", progress)
     rows.require_data()
     others.require_data()
     if rows.p != others.p:
         raise ValueError(f"X has {rows.p} features, but reference has {others.p}.")
     require_same_names("X", rows.names, "reference", others.names)
-    if others is not rows:
-        count_rows(rows, None)  # only to refuse rows that are not finite
+    rows.keep()
+    refuse_gaps(rows)
     counted = count_rows(others, check_weights(weights, others.n))
     inner = check_inner_product(inner_product, (rows.p,))
     return whitened_ranks(

@@ -6,14 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OutlierMixin
 
-from ..core._checks import check_flag, check_integer, check_n_jobs, check_real, check_weights
+from ..core._checks import check_flag, check_integer, check_n_jobs, check_real
 from ..core._estimator import EstimatorBase
 from ..core._optional import with_progress
 from ..core._quantiles import quantile, robust_deviations
 from ..core._random import check_random_state
 from ..core._types import Array, Floats
-from ..core.data._rows import Rows, table_rows
-from ..euclidean._flat_task import Task, check_task
+from ..core.data._companions import check_weights
+from ..core.data._door import enter_together, table_rows
+from ..core.data._rows import Rows
+from ..euclidean._flat_task import FlatTask, check_task
 from ..euclidean._inner_product import InnerProduct
 from ..euclidean._solve import solve
 from ..euclidean.sweeps._flat_problem import Point
@@ -80,6 +82,7 @@ class SpatialOutlierDetector(OutlierMixin, EstimatorBase):
 
     def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Choose the reference rows and the threshold. `y` is ignored."""
+        X, sample_weight = enter_together(X, sample_weight=sample_weight)
         rows = table_rows(X)
         rows.require_data()
         share = check_real("contamination", self.contamination, 0, 0.5, "(]")
@@ -98,7 +101,7 @@ class SpatialOutlierDetector(OutlierMixin, EstimatorBase):
             for start in with_progress(counted.rows.starts, task.progress, "blocks")
         ]
         offset = _threshold(np.concatenate(depths), counted.weights, share)
-        reference = core.rows.source, core.weights
+        reference = core.rows.source[()], core.weights
         return self._commit(
             rows.p, rows.names, offset_=offset, _reference=reference, _inner=task.inner
         )
@@ -129,7 +132,7 @@ def _threshold(depths: Floats, weights: Floats | None, share: float) -> float:
     return value + margin if takes_ties else value - margin
 
 
-def _trimmed(counted: Counted, task: Task) -> Counted:
+def _trimmed(counted: Counted, task: FlatTask) -> Counted:
     problem = task.problem(*counted)
     distances = problem.distances(Point(solve(problem, task.options).estimate))
     (spread,) = robust_deviations(distances[np.newaxis], counted.weights)

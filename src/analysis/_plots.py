@@ -12,7 +12,8 @@ from ..core._inference import InferenceError
 from ..core._optional import require
 from ..core._status import warn
 from ..core._types import Floats
-from ..core.data._rows import Rows, table_rows
+from ..core.data._door import enter_together, table_rows
+from ..core.data._rows import Rows
 from ..core.solve._result import History
 from ..euclidean._estimator import GeometricMedian
 from ..euclidean._functions import geometric_quantile
@@ -85,6 +86,7 @@ def plot_cloud(
         of the two columns. It is not the share of the rows inside.
     ax : Matplotlib axes, optional
     """
+    X, weights = enter_together(X, weights=weights)
     rows = table_rows(X)
     if len(columns) != 2:
         raise ValueError(f"columns must name two columns; got {columns!r}.")
@@ -157,6 +159,7 @@ def plot_curves(
         Whether the band holds the whole curve at once, or each point.
     ax : Matplotlib axes, optional
     """
+    X, weights = enter_together(X, weights=weights)
     rows = table_rows(X)
     times = np.arange(rows.p) if grid is None else finite_array("grid", grid)
     if times.shape != (rows.p,):

@@ -7,11 +7,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from ._checks import check_nan_policy, check_weights
+from ._checks import check_nan_policy
+from ._status import warn
 from ._types import Array, Floats
-from .data._rows import Rows, table_rows
+from .data._companions import check_weights
+from .data._door import as_numeric, enter_together, table_rows
+from .data._rows import Rows
 
 
 class EstimatorBase(BaseEstimator, metaclass=ABCMeta):
@@ -29,10 +32,10 @@ class EstimatorBase(BaseEstimator, metaclass=ABCMeta):
             self.feature_names_in_ = names
         return self
 
-    def _check_features(self, X: Any, rows: Rows) -> None:
+    def _check_features(self, rows: Rows) -> None:
         """Refuse columns that differ from those of the fit in number, name or order."""
         if rows.names is not None or "feature_names_in_" in vars(self):
-            validate_data(self, getattr(X, "_meta", X), reset=False, skip_check_array=True)
+            _check_names(rows.names, vars(self).get("feature_names_in_"), type(self).__name__)
         if rows.p != self.n_features_in_:
             raise ValueError(
                 f"X has {rows.p} features, but {type(self).__name__} is expecting "
@@ -42,20 +45,15 @@ class EstimatorBase(BaseEstimator, metaclass=ABCMeta):
     def _omits_nan(self) -> bool:
         return check_nan_policy(getattr(self, "nan_policy", "raise"))
 
-    def _missing_rows(self, rows: Rows, start: int, block: Array) -> Array:
-        """Which rows of a block to leave out. Raises for those that may not be."""
-        missing = ~np.isfinite(block).all(axis=1)
-        refused = np.isinf(block).any(axis=1) if self._omits_nan() else missing
-        if refused.any():
-            rows.refuse(start + int(np.argmax(refused)), hasattr(self, "nan_policy"))
-        return np.asarray(missing)
+    def _nan_policy(self) -> bool | None:
+        return self._omits_nan() if hasattr(self, "nan_policy") else None
 
     def _new_rows(self, X: Any, has_names: bool = True) -> Rows:
         """Rows for a fitted estimator, with the features of its fit."""
         check_is_fitted(self)
         rows = table_rows(X)
         if has_names or rows.p != self.n_features_in_:
-            self._check_features(X, rows)
+            self._check_features(rows)
         rows.require_data()
         return rows
 
@@ -67,7 +65,9 @@ class EstimatorBase(BaseEstimator, metaclass=ABCMeta):
         for start in rows.starts:
             block = rows.block(start)
             if not np.isfinite(block).all():
-                self._missing_rows(rows, start, block)
+                if self._nan_policy() is None:  # then there is no answer for such a row
+                    rows.refuse(start + int(np.argmin(np.isfinite(block).all(axis=1))), False)
+                rows.missing(start, block, self._nan_policy())
             parts.append(function(block))
         return np.concatenate(parts)
 
@@ -76,6 +76,38 @@ class EstimatorBase(BaseEstimator, metaclass=ABCMeta):
         tags.input_tags.allow_nan = getattr(self, "nan_policy", None) == "omit"
         tags.input_tags.sparse = getattr(self, "space", None) is None
         return tags
+
+
+def _check_names(names: Array | None, fitted: Array | None, owner: str) -> None:
+    """In scikit-learn's words, which programs filter warnings by."""
+    if fitted is None:
+        warn(f"X has feature names, but {owner} was fitted without feature names", UserWarning)
+    elif names is None:
+        lack = "X does not have valid feature names"
+        warn(f"{lack}, but {owner} was fitted with feature names", UserWarning)
+    elif len(names) != len(fitted) or (names != fitted).any():
+        lines = ["The feature names should match those that were passed during fit."]
+        unseen, absent = sorted({*names} - {*fitted}), sorted({*fitted} - {*names})
+        for which, found in (
+            ("unseen at fit time", unseen),
+            ("seen at fit time, yet now missing", absent),
+        ):
+            if found:
+                shown = [*found[:5], *["..."] * (len(found) > 5)]
+                lines += [f"Feature names {which}:", *(f"- {name}" for name in shown)]
+        if len(lines) == 1:
+            lines.append("Feature names must be in the same order as they were in fit.")
+        raise ValueError("\n".join(lines) + "\n")
+
+
+class PairedScore:
+    """scikit-learn's `score` for a classifier or regressor, with X and y through the door."""
+
+    def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
+        """The accuracy of a classifier, or the R² of a regressor."""
+        X, y, weights = enter_together(X, y=y, sample_weight=sample_weight)
+        weights = None if weights is None else as_numeric(weights, "sample_weight")
+        return super().score(X, y.labels(), weights)  # type: ignore[misc]
 
 
 class MedianBase(ClassNamePrefixFeaturesOutMixin, TransformerMixin, EstimatorBase):
@@ -99,6 +131,7 @@ class MedianBase(ClassNamePrefixFeaturesOutMixin, TransformerMixin, EstimatorBas
     def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Minus the weighted mean distance to the estimate, so that higher is better."""
         check_is_fitted(self)
+        X, sample_weight = enter_together(X, sample_weight=sample_weight)
         return -mean_distance(self._distances(X), sample_weight)
 
 

@@ -1,1 +1,1 @@
-"""Dask and xarray input. These modules load only when such an object is passed."""
+"""What runs on Dask's scheduler. It loads only when a Dask collection is passed."""

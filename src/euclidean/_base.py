@@ -5,7 +5,7 @@ from typing import Any
 from ..core._checks import check_n_jobs
 from ..core._estimator import MedianBase
 from ..core._types import Floats
-from ._flat_task import Task
+from ._flat_task import FlatTask
 from ._inner_product import InnerProduct
 from .sweeps._flat_problem import Point
 
@@ -16,5 +16,5 @@ class EuclideanMedian(MedianBase):
     def _distances(self, X: Any) -> Floats:
         rows, omit_nan = self._new_rows(X), self._omits_nan()
         n_jobs = check_n_jobs(getattr(self, "n_jobs", None))
-        problem = Task(inner=self._inner, omit_nan=omit_nan, n_jobs=n_jobs).problem(rows)
+        problem = FlatTask(inner=self._inner, omit_nan=omit_nan, n_jobs=n_jobs).problem(rows)
         return problem.distances(Point(self.estimate_.copy()))

@@ -6,9 +6,10 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ..core._checks import check_choice, check_flag, check_weights
+from ..core._checks import check_choice, check_flag
 from ..core._inference import InferenceMixin, Uncertainty
-from ..core.data._rows import table_rows
+from ..core.data._companions import check_weights
+from ..core.data._door import enter_together, table_rows
 from ._base import EuclideanMedian
 from ._flat_task import check_task
 from ._sandwich import check_width, sandwich_at
@@ -82,6 +83,7 @@ class GeometricMedian(InferenceMixin, EuclideanMedian):
 
     def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Compute the median of the rows of X, of shape (n, p). `y` is ignored."""
+        X, sample_weight = enter_together(X, sample_weight=sample_weight)
         rows = table_rows(X)
         rows.require_data()
         check_choice("reduce_span", self.reduce_span, ("auto", True, False))
@@ -93,7 +95,9 @@ class GeometricMedian(InferenceMixin, EuclideanMedian):
         options = dataclasses.replace(
             task.options, reduce_span=self.reduce_span, history=self.history
         )
-        problem = task.problem(rows, check_weights(sample_weight, rows.n, "sample_weight"))
+        weights = check_weights(sample_weight, rows.n, "sample_weight", beside=rows.source)
+        rows.keep(unless_remote=True)
+        problem = task.problem(rows, weights)
         result = solve(problem, options)
         result.warn_unless_converged(self.method, options.tol)
         found: Uncertainty | str = "pass inference=True"

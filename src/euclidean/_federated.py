@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core._types import Array
-from ..core.data._numbers import as_numeric
+from ..core.data._door import as_numeric
 from ._functions import geometric_median
 
 

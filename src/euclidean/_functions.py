@@ -1,28 +1,22 @@
 """The exact median and quantiles as functions."""
 
-import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._types import Array
-from ..core.data._frames import column_names
-from ..core.data._layout import Layout, check_layout
-from ..core.data._rows import Rows, as_source, require_data, result_dtype
-from ..core.data._source import Stored, backend_for, package_of
-from ._flat_task import Task, check_task
-from ._solve import solve
-from .many._small_problems import solve_stack
+from ..core.data._container import FEATURE_AXIS, ROW_AXIS
+from ..core.data._layout import enter_stack
+from ..core.solve._along_axes import solve_along_axes
+from ._flat_task import check_task
 
 
 def geometric_median(
     X: Any,
     weights: ArrayLike | None = None,
     *,
-    axis: int | Hashable = -2,
-    feature_axis: int | Hashable | Sequence[Any] = -1,
+    axis: int | Hashable = ROW_AXIS,
+    feature_axis: int | Hashable | Sequence[Any] = FEATURE_AXIS,
     method: str = "auto",
     tol: float = 1e-10,
     max_iter: int | None = None,
@@ -38,13 +32,14 @@ def geometric_median(
     Parameters
     ----------
     X : array-like of shape (..., n, p) or (n,)
-        An array, list, masked array, memory map or sparse matrix; a pandas, polars or Dask
-        frame; or a Zarr, HDF5, Dask or xarray array. It is never changed or copied whole.
+        An array, list, masked array, memory map, sparse matrix or tensor; a pandas, polars, Arrow
+        or Dask table; or a Zarr, HDF5, netCDF, Dask or xarray array. It is never changed.
     weights : array-like of shape (n,), optional
         Non-negative; a whole number acts like repeating the row. With several problems, also any
         shape that broadcasts to that of X without its feature axes.
     axis : int
-        The axis of the rows. For xarray, this and `feature_axis` may be names.
+        The axis of the rows. For xarray, this and `feature_axis` may be names, and a stack of
+        images has "time" and "band" by default.
     feature_axis : int, tuple of int or None
         The axes that make up one point. All further axes are independent problems.
     method : str
@@ -62,7 +57,8 @@ def geometric_median(
     nan_policy : {"raise", "omit"}
         "omit" leaves out each row with a NaN or a masked entry. Infinities are always an error.
     n_jobs : int, optional
-        Threads; by default all usable cores. The result does not depend on it.
+        Threads; by default all usable cores, within any limit set for the process.
+        The result does not depend on it.
     nodata : number, optional
         A value that stands for a missing entry. It implies ``nan_policy="omit"``.
     progress : bool
@@ -102,8 +98,8 @@ def geometric_quantile(
     direction: ArrayLike | None,
     weights: ArrayLike | None = None,
     *,
-    axis: int | Hashable = -2,
-    feature_axis: int | Hashable | Sequence[Any] = -1,
+    axis: int | Hashable = ROW_AXIS,
+    feature_axis: int | Hashable | Sequence[Any] = FEATURE_AXIS,
     method: str = "auto",
     tol: float = 1e-10,
     max_iter: int | None = None,
@@ -132,53 +128,17 @@ def geometric_quantile(
     >>> float(geometric_quantile([1, 2, 3, 4, 5], 0.5))
     4.0
     """
-    settings: dict[str, Any] = {
-        "direction": direction,
-        "method": method,
-        "tol": tol,
-        "max_iter": max_iter,
-        "init": init,
-        "inner_product": inner_product,
-        "nan_policy": nan_policy,
-        "n_jobs": n_jobs,
-        "nodata": nodata,
-        "progress": progress,
-    }
-    if package_of(X) == "xarray":
-        return through_xarray(geometric_quantile, X, weights, axis, feature_axis, settings)
-    layout, arranged, row_weights, task = prepare(X, weights, axis, feature_axis, **settings)
-    if layout.problem_axes:
-        return layout.restore(solve_prepared(layout, arranged, row_weights, task))
-    rows = Rows(arranged, column_names(X) if layout.row_axis == 0 else None, nodata=task.nodata)
-    result = solve(task.problem(rows, row_weights), task.options)
-    result.warn_unless_converged(method, task.options.tol)
-    return layout.restore(result.estimate.astype(result_dtype(arranged), copy=False))[()]
-
-
-def through_xarray(function: Callable[..., Any], X: Any, *arguments: Any) -> Any:
-    return backend_for(X).apply(function, X, *arguments)
-
-
-def prepare(
-    X: Any, weights: Any, axis: Any, feature_axis: Any, **settings: Any
-) -> tuple[Layout, Any, Array | None, Task]:
-    """Check everything but X's values, and put its axes in the order problems, rows, features."""
-    source = as_source(X)
-    layout = check_layout(source.shape, axis, feature_axis)
-    require_data(source.shape[layout.row_axis], math.prod(layout.feature_shape))
-    task = check_task(layout.feature_shape, **settings)
-    return layout, layout.arrange(source), layout.arrange_weights(weights), task
-
-
-def solve_prepared(
-    layout: Layout, arranged: Any, weights: Array | None, task: Task, with_summaries: bool = False
-) -> Any:
-    """The result of `solve_stack`, lazily for a Dask array."""
-    n_axes = len(layout.problem_axes)
-    if n_axes == 0:
-        stack, weights = arranged[:][np.newaxis], None if weights is None else weights[np.newaxis]
-        return solve_stack(stack, weights, 1, task, with_summaries)[0]
-    if backend := backend_for(getattr(arranged, "array", None)):
-        return backend.solve_lazily(arranged, weights, n_axes, task, with_summaries)
-    stack = arranged if isinstance(arranged, np.ndarray | Stored) else arranged[:]
-    return solve_stack(stack, weights, n_axes, task, with_summaries)
+    stack = enter_stack(X, weights, axis, feature_axis, nodata)
+    task = check_task(
+        stack.feature_shape,
+        direction=direction,
+        method=method,
+        tol=tol,
+        max_iter=max_iter,
+        init=init,
+        inner_product=inner_product,
+        nan_policy=nan_policy,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+    return stack.restore(solve_along_axes(stack, task, method))

@@ -5,7 +5,6 @@ H = sum of s·(I − u·uᵀ)/d and S = sum of s²·u·uᵀ. So each row is one 
 whatever its weight.
 """
 
-import functools
 import math
 from dataclasses import dataclass
 
@@ -18,8 +17,9 @@ from ..core.kernels import _simd as simd
 from ..core.kernels._jit import kernel, read_only
 from ..core.kernels._simd import LANES
 from ..core.kernels._vectors import assign, norm
+from ..core.solve._problem import EMPTY
 from ._inner_product import DOT, InnerProduct
-from .sweeps._flat_problem import EMPTY, Problem
+from .sweeps._flat_problem import FlatProblem
 
 MOST_COLUMNS = 8192  # beyond which p × p matrices take gigabytes
 
@@ -141,12 +141,12 @@ class Sandwich:
         return Uncertainty(centre, inner.unwhiten(root @ (axes / curvatures) @ axes.T), unit, n)
 
 
-def sandwich_at(problem: Problem, point: Floats) -> Sandwich:
+def sandwich_at(problem: FlatProblem, point: Floats) -> Sandwich:
     """One pass over a problem's rows."""
     largest = 1.0 if problem.weights is None else float(problem.weights.max())
 
-    def of_block(part: Problem, start: int) -> Sandwich | None:
-        block = part.rows.block(start)
+    def of_block(part: FlatProblem, start: int, _: int) -> Sandwich | None:
+        block = part.block(start)
         usable = part.usable(start, block)
         weights = np.ones(len(block)) if part.weights is None else part.block_weights(start)
         if not usable.any():
@@ -154,10 +154,7 @@ def sandwich_at(problem: Problem, point: Floats) -> Sandwich:
         units, distances = unit_vectors(block[usable], point, part.inner)
         return Sandwich.of(units, distances, weights[usable] / largest, part.tilt)
 
-    def of_part(part: Problem, _: int) -> Sandwich | None:
-        return functools.reduce(_added, (of_block(part, start) for start in part.rows.starts))
-
-    found = problem.reduce(of_part, _added)
+    found = problem.reduce_blocks(of_block, _added, uses_threads=False)  # BLAS has its own
     assert found is not None
     return found
 

@@ -8,18 +8,17 @@ import numpy as np
 
 from ..core._checks import check_choice, check_integer, check_point, check_real
 from ..core._types import Array, Floats
+from ..core.solve._descent import DEFAULT_MAX_ITER, Start, solve_auto
+from ..core.solve._problem import Descent
 from ..core.solve._quasi_newton import CONVERGED, STALLED, final_status
 from ..core.solve._result import History, Recorder, Result
 from ..core.solve._sums import ATOM, NEAREST_DISTANCE, NEAREST_ROW, OBJECTIVE, RESIDUAL
-from ._auto import solve_auto
 from .classical import METHODS
 from .classical._reduction import Reduction
 from .classical._run import Run
-from .starts._sample import coordinate_median
-from .sweeps._block_descent import Descent
-from .sweeps._flat_problem import Point, Problem
-
-DEFAULT_MAX_ITER = 1000
+from .starts._sample import central_row, coordinate_median, sample_median
+from .starts._span import span_median, suits_span
+from .sweeps._flat_problem import FlatProblem, Point
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ def check_options(p: int, method: Any, tol: Any, max_iter: Any, init: Any) -> Op
     return Options(method, check_real("tol", tol, 0.0, 1.0, "[)"), max_iter, init)
 
 
-def solve(problem: Problem, options: Options) -> Result:
+def solve(problem: FlatProblem, options: Options) -> Result:
     """Run a method. The result's residual is always that of a sweep at the point returned."""
     recorder = Recorder() if options.history else None
     init = options.init
@@ -55,7 +54,8 @@ def solve(problem: Problem, options: Options) -> Result:
         run, history = _solve_reduced(problem, init, options, recorder)
     else:
         if init is None or options.method == "auto":
-            run = solve_auto(problem, init, options.tol, options.max_iter, recorder)
+            start = _find_start(problem, init, options.tol)
+            run = solve_auto(problem, start, options.tol, options.max_iter, recorder)
         else:
             run = _solve_classical(problem, init, options, recorder)
         history = None if recorder is None else recorder.history()
@@ -69,8 +69,18 @@ def solve(problem: Problem, options: Options) -> Result:
     return Result(estimate, objective, residual, status, run.n_iter, problem.n_sweeps, history)
 
 
+def _find_start(problem: FlatProblem, init: Floats | None, tol: float) -> Start:
+    row, may_tie = central_row(problem)
+    if init is not None:
+        return Start(Point(init), may_tie)
+    if suits_span(problem):
+        return Start(Point(span_median(problem, row, tol)), may_tie)
+    point, preconditioner = sample_median(problem, row)
+    return Start(Point(point), may_tie, preconditioner)
+
+
 def _solve_classical(
-    problem: Problem, start: Floats, options: Options, recorder: Recorder | None
+    problem: FlatProblem, start: Floats, options: Options, recorder: Recorder | None
 ) -> Descent:
     run = Run(problem, start, options.tol, options.max_iter, recorder)
     if not run.is_over:
@@ -80,7 +90,7 @@ def _solve_classical(
 
 
 def _solve_reduced(
-    problem: Problem, start: Floats, options: Options, recorder: Recorder | None
+    problem: FlatProblem, start: Floats, options: Options, recorder: Recorder | None
 ) -> tuple[Descent, History | None]:
     reduction = Reduction(problem, start)
     # The margin absorbs the rounding of the way back.
@@ -100,7 +110,7 @@ def _solve_reduced(
     return Descent(point, sums, command, run.n_iter), history
 
 
-def _fill_unseen_directions(problem: Problem, run: Descent) -> Floats:
+def _fill_unseen_directions(problem: FlatProblem, run: Descent) -> Floats:
     """Where the inner product is blind, take the rows' mean weighted by w/d.
 
     That is the limit of the median as the weight of those directions goes to zero.

@@ -1,40 +1,25 @@
-"""The Riemannian median as an estimator and as a function."""
+"""The Riemannian median as an estimator."""
 
-import dataclasses
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ..core._checks import (
-    check_choice,
-    check_flag,
-    check_integer,
-    check_n_jobs,
-    check_real,
-    check_weights,
-    finite_array,
-)
+from ..core._checks import check_flag, finite_array
 from ..core._inference import InferenceError, InferenceMixin, Uncertainty, WaldTest
 from ..core._types import Array, Floats
-from ..core.solve._quasi_newton import final_status
-from ..core.solve._result import Recorder, Result
-from ..core.solve._sums import ATOM, OBJECTIVE, RESIDUAL
-from ..euclidean._solve import DEFAULT_MAX_ITER
+from ..core.data._companions import check_weights
+from ..core.data._door import enter_together
 from . import yang
 from ._base import ManifoldMedian
+from ._curved_task import CurvedTask, check_curved_task
 from ._inference import find_uncertainty, tangent_basis
 from ._points import check_frame, read_points
 from .bounds._ball import Ball
-from .bounds._curvature import check_curvature
-from .methods._iterates import Iterates, weiszfeld
-from .methods._multistart import guarantee_of, solve_auto
-from .methods._starts import central_frame
-from .methods._subgradient import check_step_sequence, find_ball, subgradient
-from .sweeps._curved_problem import ManifoldProblem
-from .sweeps._transport import Outcome
+from .geometries._geometry import Geometry
 
 
 class RiemannianMedian(InferenceMixin, ManifoldMedian):
@@ -66,7 +51,7 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
         Whether to spend two more sweeps for each dimension on a confidence region.
     history : bool
         Whether to keep every iterate in `history_`; "subgradient" always does.
-    n_jobs, progress
+    nan_policy, n_jobs, progress
         As for `geometric_median`.
 
     Attributes
@@ -106,6 +91,7 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
         radius: float | None = None,
         inference: bool = False,
         history: bool = False,
+        nan_policy: str = "raise",
         n_jobs: int | None = None,
         progress: bool = False,
     ) -> None:
@@ -124,6 +110,7 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
         self.radius = radius
         self.inference = inference
         self.history = history
+        self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.progress = progress
 
@@ -143,74 +130,42 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
         weights: ArrayLike | None = None,
     ) -> Self:
         """Compute the median of the points X[0], X[1], ... `weights` is `sample_weight`."""
-        check_choice("method", self.method, ("auto", "subgradient", "weiszfeld"))
         check_flag("history", self.history)
         check_flag("inference", self.inference)
-        check_flag("progress", self.progress)
-        tol = check_real("tol", self.tol, 0.0, 1.0, "[)")
+        name, given = _either(weights=weights, sample_weight=sample_weight)
+        X, given = enter_together(X, **{name: given})
         geometry, rows = read_points(X, self.space)
         rows.require_data()
-        name, given = _either(weights=weights, sample_weight=sample_weight)
-        row_weights = check_weights(given, rows.n, name)
-        problem = ManifoldProblem(
-            geometry, rows, row_weights, check_n_jobs(self.n_jobs), self.progress
-        )
-        problem.check()
-        recorder = Recorder() if self.history or self.method == "subgradient" else None
-        run, fitted = self._run(problem, tol, recorder)
-        history = None if recorder is None else recorder.history()
+        task = self._task(geometry)
+        problem = task.problem(rows, check_weights(given, rows.n, name, beside=rows.source))
+        result, run, fitted = task.run(problem)
+        history, status = result.history, result.status
         if history is not None:
-            history = dataclasses.replace(history, estimate=geometry.as_points(history.estimate))
-        objective, residual = float(run.sums[OBJECTIVE]), float(run.sums[RESIDUAL])
-        status = final_status(run.command, residual, run.sums[ATOM], tol)
-        estimate = geometry.as_points(run.frame.row).copy()
-        result = Result(
-            estimate, objective, residual, status, run.n_iter, problem.n_sweeps, history
-        )
-        result.warn_unless_converged(self.method, tol)
-        basis = tangent_basis(problem, run.frame) if self.inference else None
+            history = replace(history, estimate=geometry.as_points(history.estimate))
+        estimate = geometry.as_points(result.estimate)
+        result = replace(result, estimate=estimate, history=history)
+        result.warn_unless_converged(self.method, task.tol)
+        basis = tangent_basis(problem, run.point) if self.inference else None
         found: Uncertainty | str = (
             "the fit did not converge" if self.inference else "pass inference=True"
         )
         if basis is not None and status.converged:
-            found = find_uncertainty(problem, run.frame, run.sums, basis)
+            found = find_uncertainty(problem, run.point, run.sums, basis)
         fitted.update(result.attributes(), _basis=basis, _found_uncertainty=found)
-        return self._commit(estimate.size, None, **fitted)
+        return self._commit(estimate.size, rows.names, **fitted)
 
-    def _run(
-        self, problem: ManifoldProblem, tol: float, recorder: Recorder | None
-    ) -> tuple[Outcome, dict[str, Any]]:
-        geometry = problem.geometry
-        curvature = check_curvature(self.curvature, geometry.curvature)
-        max_iter = (
-            DEFAULT_MAX_ITER
-            if self.max_iter is None
-            else check_integer("max_iter", self.max_iter, 0)
-        )
+    def _task(self, geometry: Geometry) -> CurvedTask:
+        shared = ("method", "tol", "max_iter", "curvature", "nan_policy", "n_jobs", "progress")
         name, init = _either(init_point=self.init_point, init=self.init)
-        start = None if init is None else check_frame(name, init, geometry)
-        fitted: dict[str, Any] = {"curvature_": curvature}
-        if self.method == "auto":
-            run, guarantee = solve_auto(problem, start, curvature, tol, max_iter, recorder)
-            return run, {**fitted, "guarantee_": guarantee}
-        if self.method == "weiszfeld":
-            rate = check_real("lr", self.lr, 0, 2, "(]")
-            run = weiszfeld(
-                Iterates(problem, start or central_frame(problem), tol, max_iter, recorder), rate
-            )
-        elif curvature is None:
-            raise ValueError(
-                "method='subgradient' needs bounds on the sectional curvature, and those of this "
-                "space are not known. Pass curvature=(lower, upper, injectivity_radius)."
-            )
-        else:
-            sequence = check_step_sequence(self.step_sequence)
-            centre = None if self.center is None else check_frame("center", self.center, geometry)
-            ball = find_ball(problem, curvature, centre, self.radius)
-            run, record = subgradient(problem, ball, start, sequence, tol, max_iter, recorder)
-            fitted.update(ball_=record.ball, step_bound_=record.step_bound, tau_=record.tau)
-            fitted.update(step_sizes_=record.steps)
-        return run, {**fitted, "guarantee_": guarantee_of(problem, run, curvature)}
+        return replace(
+            check_curved_task(geometry, **{key: getattr(self, key) for key in shared}),
+            init=None if init is None else check_frame(name, init, geometry),
+            history=self.history,
+            rate=self.lr,
+            step_sequence=self.step_sequence,
+            center=self.center,
+            radius=self.radius,
+        )
 
     def error_bounds(self, tau: float | None = None, closed_form: bool = False) -> Floats:
         """Bounds on the squared distance from each iterate in `history_` to the median.
@@ -246,11 +201,14 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
         """The logarithms of points at the estimate, in an orthonormal basis of the data's span."""
         basis, (geometry, frame) = self._tangent_basis(), self._place()
 
-        def coordinates(_: int, block: Floats) -> Floats:
-            units, distances = geometry.units(frame, block)
+        problem = self._checked(X, geometry)
+
+        def coordinates(start: int, block: Floats) -> Floats:
+            units, distances = geometry.units(frame, problem.counted_block(start)[0])
+            distances[np.isnan(block).any(axis=1)] = np.nan
             return (geometry.gram(frame, basis, units) * distances).T
 
-        return np.concatenate(list(self._checked(X, geometry).map_blocks(coordinates)))
+        return np.concatenate(list(problem.map_blocks(coordinates)))
 
     def from_tangent(self, coordinates: ArrayLike) -> Array:
         """The points at these rows of tangent coordinates: the reverse of `to_tangent`."""
@@ -276,35 +234,3 @@ def _either(**synonyms: Any) -> tuple[str, Any]:
     if a is not None and b is not None:
         raise ValueError(f"Pass {first} or {second}, not both.")
     return (second, b) if a is None else (first, a)
-
-
-def riemannian_median(
-    X: Any,
-    space: Any,
-    weights: ArrayLike | None = None,
-    *,
-    method: str = "auto",
-    tol: float = 1e-10,
-    max_iter: int | None = None,
-    init: ArrayLike | None = None,
-    curvature: float | tuple[float, ...] | None = None,
-    n_jobs: int | None = None,
-    progress: bool = False,
-) -> Array:
-    """The weighted median of the points X[0], X[1], ... of a manifold.
-
-    The parameters are those of `RiemannianMedian`, whose `guarantee_` also says whether the
-    result is known to be the global minimum. Single precision in gives single precision out.
-
-    Examples
-    --------
-    >>> riemannian_median([[0, 0, 1]] * 3 + [[0, 0, -1]], "sphere")
-    array([0., 0., 1.])
-    """
-    options: dict[str, Any] = {"method": method, "tol": tol, "init": init, "curvature": curvature}
-    median = RiemannianMedian(space, max_iter, n_jobs=n_jobs, progress=progress, **options)
-    median.fit(X, weights=weights)
-    dtype = getattr(X, "dtype", None)
-    is_single = isinstance(dtype, np.dtype) and dtype.name in ("float32", "complex64")
-    single = np.complex64 if np.iscomplexobj(median.estimate_) else np.float32
-    return median.estimate_.astype(single) if is_single else median.estimate_

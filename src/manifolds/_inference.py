@@ -10,11 +10,11 @@ from ..core._types import Floats
 from ..core.solve._sums import ATOM, NEAREST_WEIGHT, PULL, WEIGHT
 from ..euclidean._sandwich import Sandwich, typical_distance
 from .geometries._geometry import Frame
-from .sweeps._curved_problem import ManifoldProblem, touching
+from .sweeps._curved_problem import CurvedProblem, touching
 from .sweeps._transport import orthonormalised
 
 
-def tangent_basis(problem: ManifoldProblem, frame: Frame) -> Floats:
+def tangent_basis(problem: CurvedProblem, frame: Frame) -> Floats:
     """Orthonormal vectors that span the directions of the data."""
     size = problem.geometry.vector_size
     scatter = np.zeros((size, size))
@@ -25,16 +25,16 @@ def tangent_basis(problem: ManifoldProblem, frame: Frame) -> Floats:
     return orthonormalised(problem.geometry, frame, kept) if len(kept) else kept
 
 
-def _blocks(problem: ManifoldProblem, frame: Frame) -> Iterator[tuple[Floats, Floats, Floats]]:
+def _blocks(problem: CurvedProblem, frame: Frame) -> Iterator[tuple[Floats, Floats, Floats]]:
     for start in problem.starts:
-        units, distances = problem.geometry.units(frame, problem.block(start))
-        weights = problem.block_weights(start)
+        block, weights = problem.counted_block(start)
+        units, distances = problem.geometry.units(frame, block)
         apart = (distances > touching(frame)) & (weights > 0)
         yield units[apart], distances[apart], weights[apart]
 
 
 def find_uncertainty(
-    problem: ManifoldProblem, frame: Frame, sums: Floats, basis: Floats
+    problem: CurvedProblem, frame: Frame, sums: Floats, basis: Floats
 ) -> Uncertainty | str:
     """H⁻¹·S·H⁻¹, with H from central differences of the gradient, so curvature is included.
 

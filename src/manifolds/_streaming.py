@@ -22,11 +22,11 @@ from ..streaming._stream import Batch, State, require_finite
 from ..streaming.averaged_gradient._recursion import AUTO_STEP
 from . import _recipes  # noqa: F401  (lets checkpoints hold geomstats spaces)
 from ._base import ManifoldMedian
-from ._points import as_rows, block_size, check_block, read_points
+from ._points import as_rows, check_block, point_ndim, read_points
 from ._spaces import find_geometry
 from .geometries._geometry import Geometry
-from .methods._multistart import solve_auto
-from .sweeps._curved_problem import ManifoldProblem, touching
+from .methods._multistart import best_median
+from .sweeps._curved_problem import CurvedProblem, touching
 
 
 @stored("geodesic-average")
@@ -81,8 +81,8 @@ class GeodesicAverage:
         geometry = self.geometry
         if self.path is not None:
             X, weights = np.vstack([self.path[:1], X]), np.append(self.run_weight, weights)
-        problem = ManifoldProblem(geometry, Rows(X), weights)
-        frame = solve_auto(problem, None, geometry.curvature, 1e-10, 200, None)[0].frame
+        problem = CurvedProblem(geometry, Rows(X), weights)
+        frame = best_median(problem, None, geometry.curvature, 1e-10, 200, None)[0].point
         scale = typical_distance(problem.distances(frame))
         return replace(self, scale=scale, path=np.array([frame.row] * 2), run_weight=self.weight)
 
@@ -101,6 +101,7 @@ class StreamingRiemannianMedian(StreamingEstimator, ManifoldMedian):
     step : "auto" or float
     alpha : float in (0.5, 1)
         Point n moves the iterate by step·n^(−alpha); "auto" follows the median distance.
+    nan_policy : {"raise", "omit"}
     progress : bool
         Whether `fit` shows a progress bar.
 
@@ -111,11 +112,18 @@ class StreamingRiemannianMedian(StreamingEstimator, ManifoldMedian):
     """
 
     def __init__(
-        self, space: Any, *, step: float | str = "auto", alpha: float = 0.75, progress: bool = False
+        self,
+        space: Any,
+        *,
+        step: float | str = "auto",
+        alpha: float = 0.75,
+        nan_policy: str = "raise",
+        progress: bool = False,
     ) -> None:
         self.space = space
         self.step = step
         self.alpha = alpha
+        self.nan_policy = nan_policy
         self.progress = progress
 
     @property
@@ -125,11 +133,7 @@ class StreamingRiemannianMedian(StreamingEstimator, ManifoldMedian):
 
     def _is_chunk(self, item: Any) -> bool:
         shape = getattr(item, "shape", ())
-        if not isinstance(self.space, str):
-            return len(shape) > len(getattr(self.space, "shape", shape))
-        return len(shape) > (
-            2 if self.space == "spd" or (self.space, *shape) == ("so3", 3, 3) else 1
-        )
+        return len(shape) > point_ndim(self.space, shape)
 
     def _rows(self, X: Any, allow_one_row: bool) -> Rows:
         if "_stream" in vars(self):
@@ -147,9 +151,7 @@ class StreamingRiemannianMedian(StreamingEstimator, ManifoldMedian):
         self._takes_plain_rows = False  # every point must be checked against the manifold
 
     def _batches(self, rows: Rows, *arguments: Any) -> Iterator[Batch]:
-        geometry, size = self._stream.state.geometry, block_size(rows)
-        for start in range(0, rows.n, size):
-            check_block(
-                geometry, rows, start, np.asarray(rows.block(start, start + size), np.float64)
-            )
+        for start in rows.starts:
+            block = np.asarray(rows.block(start), np.float64)
+            check_block(self._stream.state.geometry, rows, start, block, self._nan_policy())
         return super()._batches(rows, *arguments)

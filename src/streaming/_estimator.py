@@ -8,16 +8,19 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
 from ..core._checkpoint import save
-from ..core._checks import check_flag, check_weights
+from ..core._checks import check_flag
 from ..core._estimator import EstimatorBase
 from ..core._optional import with_progress
+from ..core._random import check_random_state
 from ..core._types import Array, Floats
-from ..core.data._rows import Rows, table_rows
-from ..core.data._source import backend_for
+from ..core.data._companions import check_weights
+from ..core.data._door import enter_together, is_iterable_of_chunks, table_rows
+from ..core.data._rows import Rows
 from ._stream import Batch, Overflow, State, Stream, all_finite, never_waits, put_row
 
 _FLOAT64 = np.dtype(np.float64)
@@ -32,6 +35,8 @@ class StreamingEstimator(EstimatorBase):
     # Whether states raise `Overflow` on a row that is not finite. That saves a pass over it.
     _notices_bad_rows = False
     _has_targets = False
+    _reads_y = False
+    _fits_in_parts = False  # whether rows that lie apart are taken in where they lie
 
     @abstractmethod
     def _first_state(self, rows: Rows) -> State:
@@ -39,6 +44,12 @@ class StreamingEstimator(EstimatorBase):
 
     def _rows(self, X: Any, allow_one_row: bool) -> Rows:
         return table_rows(X, allow_one_row=allow_one_row)
+
+    def _enter(
+        self, X: Any, y: Any, weights: Any, allow_one_row: bool = True
+    ) -> tuple[Rows, Any, Any]:
+        X, y, weights = enter_together(X, y=y if self._reads_y else None, sample_weight=weights)
+        return self._rows(X, allow_one_row), y, weights
 
     def _targets(self, y: Any, n_rows: int) -> Floats | None:
         return None
@@ -57,9 +68,10 @@ class StreamingEstimator(EstimatorBase):
                 raise ValueError("Chunks carry their own y and sample_weight, as tuples.")
             self._take_chunks(X)
         else:
-            rows = self._rows(X, allow_one_row=False)
+            rows, y, weights = self._enter(X, y, sample_weight, allow_one_row=False)
             rows.require_data()
-            self._fit_rows(X, rows, y, check_weights(sample_weight, rows.n, "sample_weight"))
+            beside = rows.source if self._fits_in_parts else None
+            self._fit_rows(rows, y, check_weights(weights, rows.n, "sample_weight", beside=beside))
         if "_stream" not in vars(self) or self._stream.n_rows == 0:
             raise ValueError("X has no rows, or none without a missing value or zero weight.")
         self._summary()  # warnings belong to this call
@@ -80,7 +92,7 @@ class StreamingEstimator(EstimatorBase):
                 stream.cached = None
                 return self
         draft = self._draft()
-        draft._take(X, draft._rows(X, allow_one_row=True), y, sample_weight)
+        draft._take(*draft._enter(X, y, sample_weight))
         return self._adopt(draft)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -120,25 +132,24 @@ class StreamingEstimator(EstimatorBase):
         if isinstance(X, list | tuple):
             first = X[0][0] if X and isinstance(X[0], tuple) and X[0] else X[0] if X else None
             return self._is_chunk(first)
-        is_table = hasattr(X, "__array__") or hasattr(X, "shape")
-        return isinstance(X, Iterable) and not is_table and not isinstance(X, str | bytes | dict)
+        return is_iterable_of_chunks(X)
 
     def _take_chunks(self, chunks: Iterable[Any]) -> None:
         for index, chunk in enumerate(with_progress(chunks, self.progress, "chunks")):
             is_tuple = isinstance(chunk, tuple) and len(chunk) in (2, 3) and np.ndim(chunk[0]) > 0
             X, y, weights = (*chunk, None)[:3] if is_tuple else (chunk, None, None)
             try:
-                self._take(X, self._rows(X, allow_one_row=True), y, weights)
+                self._take(*self._enter(X, y, weights))
             except ValueError as error:
                 raise ValueError(f"In chunk {index}: {error}") from None
 
-    def _fit_rows(self, X: Any, rows: Rows, y: Any, weights: Array | None) -> None:
-        self._take(X, rows, y, weights, self.progress)
+    def _fit_rows(self, rows: Rows, y: Any, weights: Array | None) -> None:
+        self._take(rows, y, weights, self.progress)
 
-    def _take(self, X: Any, rows: Rows, y: Any, weights: Any, progress: bool = False) -> None:
+    def _take(self, rows: Rows, y: Any, weights: Any, progress: bool = False) -> None:
         weights = check_weights(weights, rows.n, "sample_weight", allow_all_zero=True)
         if "_stream" in vars(self):
-            self._check_features(X, rows)
+            self._check_features(rows)
         else:
             self._begin(rows)
         y = self._targets(y, rows.n)
@@ -169,7 +180,7 @@ class StreamingEstimator(EstimatorBase):
         progress: bool = False,
         is_trusting: bool = False,
     ) -> Iterator[Batch]:
-        omit_nan = self._omits_nan()
+        omit_nan = self._omits_nan() or rows.source.omits_missing
         step = rows.block_rows * (4 if is_trusting and rows.is_in_place else 1)
         step = -(-step // size) * size if (size := self._stream.state.block_rows) else step
         for start in with_progress(range(0, rows.n, step), progress, "blocks"):
@@ -177,7 +188,7 @@ class StreamingEstimator(EstimatorBase):
             shares = np.ones(len(X)) if weights is None else np.array(weights[part], np.float64)
             is_trusted = is_trusting and never_waits(X) and weights is None and not omit_nan
             if not is_trusted and not all_finite(X):
-                shares[self._missing_rows(rows, start, X)] = 0.0
+                shares[rows.missing(start, X, self._nan_policy())] = 0.0
             batch = Batch(X, shares, None if y is None else y[part])
             yield batch if shares.all() else batch[shares > 0]
 
@@ -186,14 +197,28 @@ class MergeMixin(StreamingEstimator):
     """`merge`, for estimators whose states have one."""
 
     _shared_parameters: tuple[str, ...] = ()
-    _is_order_free = True
+    _fits_in_parts = True
 
-    def _fit_rows(self, X: Any, rows: Rows, y: Any, weights: Array | None) -> None:
-        backend = backend_for(getattr(rows.source, "array", None))
-        if backend and self._is_order_free:
-            self.merge(backend.fit_by_merging(self, rows, weights))
-        else:
-            super()._fit_rows(X, rows, y, weights)
+    def _fit_rows(self, rows: Rows, y: Any, weights: Array | None) -> None:
+        scheduler = rows.source.scheduler
+        if scheduler is None or not self._fits_in_parts:
+            return super()._fit_rows(rows, y, weights)
+        blank, seed = clone(self).set_params(progress=False), None
+        if "random_state" in self.get_params():
+            seed = int(check_random_state(blank.random_state).integers(1 << 62))
+
+        def fit_part(part: Rows, own: Array | None, first: int) -> Any:
+            fitted = clone(blank)
+            if seed is not None:
+                fitted.random_state = seed + first
+            fitted._take(part, None, own)
+            return fitted
+
+        for _ in with_progress([0], self.progress, "passes"):
+            # A task may run again, so a merge must leave its inputs as they are.
+            parts = scheduler.partitions(rows, weights)
+            self.merge(parts.reduce(fit_part, lambda a, b: a._draft().merge(b)))
+        return None
 
     def merge(self, other: Self) -> Self:
         """Take in all that another estimator of this kind has seen, and return this one."""

@@ -8,11 +8,12 @@ import numpy as np
 from ..core._inference import InferenceMixin, Uncertainty
 from ..core._types import Floats
 from ..core.data._rows import Rows
+from ..core.solve._problem import EMPTY
 from ..euclidean._base import EuclideanMedian
 from ..euclidean._inner_product import DOT, InnerProduct
 from ..euclidean._sandwich import Sandwich
 from ..euclidean._solve import Options, solve
-from ..euclidean.sweeps._flat_problem import EMPTY, Problem
+from ..euclidean.sweeps._flat_problem import FlatProblem
 from ._estimator import StreamingEstimator
 from ._stream import Batch
 
@@ -33,7 +34,9 @@ class MedianSummary:
 
 
 def exact_median(batch: Batch, inner: InnerProduct = DOT, tilt: Floats = EMPTY) -> Floats:
-    problem = Problem(Rows(np.asarray(batch.X, np.float64)), batch.weights, inner, tilt, n_jobs=1)
+    problem = FlatProblem(
+        Rows(np.asarray(batch.X, np.float64)), batch.weights, inner, tilt, n_jobs=1
+    )
     return solve(problem, Options(tol=1e-12)).estimate
 
 

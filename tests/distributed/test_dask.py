@@ -82,13 +82,13 @@ def test_many_medians_stay_lazy(rng, chunks, weight_shape):
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_bits(X, monkeypatch):
-    from geomedian.distributed import _dask
+    from geomedian.distributed import _scheduler
 
     lazy = da.from_array(X, (5000, 6))
     expected, streamed = gm.geometric_median(lazy), gm.StreamingMedian().fit(lazy).estimate_
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as client:
-        lazy, reduce, rounds = lazy.persist(), _dask._reduced, []
+        lazy, reduce, rounds = lazy.persist(), _scheduler._reduced, []
         before = set(client.scheduler_info()["workers"])
         killer = threading.Timer(0.02, os.kill, (cluster.workers[0].pid, signal.SIGKILL))
 
@@ -98,7 +98,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bits(X, monkeypatch):
                 killer.start()
             return reduce(*arguments)
 
-        monkeypatch.setattr(_dask, "_reduced", reduce_and_kill)
+        monkeypatch.setattr(_scheduler, "_reduced", reduce_and_kill)
         assert_array_equal(gm.geometric_median(lazy), expected)
         assert len(rounds) > 3
         assert not before <= set(client.scheduler_info()["workers"])

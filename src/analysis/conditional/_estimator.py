@@ -10,24 +10,25 @@ from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
 
 from ...core._checks import check_choice, check_n_jobs, check_real_or_auto, finite_array
-from ...core._estimator import unlike_repeats
+from ...core._estimator import PairedScore, unlike_repeats
 from ...core._random import check_random_state, freeze
 from ...core._status import warn
 from ...core._threads import map_in_order
 from ...core._types import Array, Floats
-from ...core.data._frames import column_names, require_same_names
-from ...core.data._rows import Rows, as_source
+from ...core.data._container import require_same_names
+from ...core.data._door import as_numeric, column_names, enter, real_source
+from ...core.data._rows import Rows
 from ...euclidean._inner_product import check_inner_product
 from ...streaming._estimator import StreamingEstimator
 from ...streaming._reservoir import Reservoir
 from ...streaming._stream import Batch, State, Stream
 from ...streaming.averaged_gradient._recursion import GradientPlan
-from .._counted import count_rows
+from .._counted import refuse_gaps
 from ._local import KERNELS, Smoother
 from ._online import Conditional, Fitted
 
 
-class ConditionalMedian(MultiOutputMixin, RegressorMixin, StreamingEstimator):
+class ConditionalMedian(PairedScore, MultiOutputMixin, RegressorMixin, StreamingEstimator):
     """The geometric median of a response y, a number, vector or curve, given covariates X.
 
     `predict` gives the exact median of the responses under kernel weights. `fit` on an array
@@ -65,6 +66,7 @@ class ConditionalMedian(MultiOutputMixin, RegressorMixin, StreamingEstimator):
     array([2., 5.])
     """
 
+    _reads_y = True
     _response_shape: tuple[int, ...]
     _response_names: Array | None = None
 
@@ -92,22 +94,28 @@ class ConditionalMedian(MultiOutputMixin, RegressorMixin, StreamingEstimator):
         reason = "the rule of thumb does not depend on the weights' scale"
         return unlike_repeats(reason) if isinstance(self.bandwidth, str) else {}
 
-    def _take(self, X: Any, rows: Rows, y: Any, weights: Any, progress: bool = False) -> None:
-        super()._take(X, rows, self._responses(X, rows, y), weights, progress)
+    def _take(self, rows: Rows, y: Any, weights: Any, progress: bool = False) -> None:
+        super()._take(rows, self._responses(rows, y), weights, progress)
 
-    def _responses(self, X: Any, rows: Rows, y: Any) -> Floats:
+    def _enter(
+        self, X: Any, y: Any, weights: Any, allow_one_row: bool = True
+    ) -> tuple[Rows, Any, Any]:
+        rows, y, weights = super()._enter(X := enter(X), y, weights, allow_one_row)
+        if y is not None and len(X.source.shape) == 1:  # one row, with its one response
+            y = enter(as_numeric(y, "y")[np.newaxis], "y")
+        return rows, y, weights
+
+    def _responses(self, rows: Rows, y: Any) -> Floats:
         if y is None:
             raise ValueError("This estimator requires y to be passed, but the target y is None.")
-        source = as_source(y, "y")
-        if rows.n == 1 and len(as_source(X).shape) == 1:  # one row, with its one response
-            source = np.asanyarray(source)[np.newaxis]
+        source = real_source(y)
         if source.shape[:1] != (rows.n,) or 0 in source.shape[1:]:
             raise ValueError(
                 f"y must have one entry for each of the {rows.n} rows; got {source.shape}."
             )
         if "_stream" not in vars(self):
-            self._response_shape, self._response_names = tuple(source.shape[1:]), column_names(y)
-        require_same_names("y", column_names(y), "the first y", self._response_names)
+            self._response_shape, self._response_names = tuple(source.shape[1:]), y.names
+        require_same_names("y", y.names, "the first y", self._response_names)
         if source.shape[1:] != self._response_shape:
             raise ValueError(
                 f"Each entry of y must have shape {self._response_shape}, as before; got "
@@ -115,7 +123,7 @@ class ConditionalMedian(MultiOutputMixin, RegressorMixin, StreamingEstimator):
             )
         responses = Rows(source, label="y")
         if rows.n:
-            count_rows(responses, None)
+            refuse_gaps(responses)
         return responses.block(0, rows.n)
 
     def _targets(self, y: Any, n_rows: int) -> Floats:
@@ -158,8 +166,8 @@ class ConditionalMedian(MultiOutputMixin, RegressorMixin, StreamingEstimator):
         for batch in super()._batches(rows, *arguments):
             yield Batch(np.hstack([batch.X, batch.targets], dtype=np.float64), batch.weights)
 
-    def _fit_rows(self, X: Any, rows: Rows, y: Any, weights: Array | None) -> None:
-        responses = self._responses(X, rows, y)
+    def _fit_rows(self, rows: Rows, y: Any, weights: Array | None) -> None:
+        responses = self._responses(rows, y)
         self._begin(rows)
         state = self._stream.state
         whole = Batch.join(list(self._batches(rows, responses, weights, self.progress)))

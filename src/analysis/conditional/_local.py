@@ -13,7 +13,7 @@ from ...core._types import Array, Floats
 from ...core.data._rows import Rows
 from ...euclidean._inner_product import InnerProduct
 from ...euclidean._solve import Options, solve
-from ...euclidean.sweeps._flat_problem import Problem
+from ...euclidean.sweeps._flat_problem import FlatProblem
 from ...streaming._stream import Batch
 
 KERNELS = ("gaussian", "epanechnikov", "uniform")
@@ -57,5 +57,5 @@ class Smoother:
         if not counts.any():
             return np.full(rows.X.shape[1] - self.n_covariates, np.nan), True
         responses = Rows(rows.X[counts, self.n_covariates :])
-        result = solve(Problem(responses, weights[counts], self.inner, n_jobs=1), Options())
+        result = solve(FlatProblem(responses, weights[counts], self.inner, n_jobs=1), Options())
         return result.estimate, result.status.converged

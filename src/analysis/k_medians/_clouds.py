@@ -13,14 +13,13 @@ from ...core._types import Array, Floats
 from ...core.data._rows import Rows
 from ...core.kernels._simd import LANES
 from ...core.kernels._vectors import norm, padded_zeros
-from ...euclidean._flat_task import Task
-from ...euclidean._grouped import solve_groups
+from ...core.solve._groups import solve_groups
+from ...euclidean._flat_task import FlatTask
 from ...euclidean._inner_product import InnerProduct
-from ...euclidean.sweeps._flat_problem import Point, Problem
-from ...manifolds.bounds._ball import Guarantee
+from ...euclidean.sweeps._flat_problem import FlatProblem, Point
+from ...manifolds._curved_task import check_curved_task
 from ...manifolds.geometries._geometry import Geometry
-from ...manifolds.methods._multistart import solve_auto
-from ...manifolds.sweeps._curved_problem import ManifoldProblem
+from ...manifolds.sweeps._curved_problem import CurvedProblem
 from .._counted import Counted, whitened
 from ._kernels import ATOM, CURVATURE, assign_and_pull
 
@@ -38,7 +37,7 @@ def nearest_of(each: Iterator[Floats]) -> tuple[Array, Floats]:
 class Cloud(ABC):
     """Centres are flat rows in the user's coordinates."""
 
-    def __init__(self, counted: Counted, task: Task) -> None:
+    def __init__(self, counted: Counted, task: FlatTask) -> None:
         self.counted, self.task = counted, task
         self.rows, self.weights = counted
 
@@ -61,13 +60,13 @@ class Cloud(ABC):
 
 
 class FlatCloud(Cloud):
-    def __init__(self, counted: Counted, task: Task) -> None:
+    def __init__(self, counted: Counted, task: FlatTask) -> None:
         super().__init__(counted, task)
         rows = self._view = counted.rows
         if type(task.inner) is not InnerProduct:
             parts = [whitened(rows.block(start), task.inner) for start in rows.starts]
             self._view = Rows(np.concatenate(parts))
-        self._problem = Problem(self._view, n_jobs=task.n_jobs)
+        self._problem = FlatProblem(self._view, n_jobs=task.n_jobs)
         weights = np.ones(rows.n) if self.weights is None else self.weights
         self._shares = weights / weights.max() / rows.n
         # What the last pass found, which saves the next one most of its work.
@@ -132,10 +131,10 @@ class FlatCloud(Cloud):
 
 
 class CurvedCloud(Cloud):
-    def __init__(self, counted: Counted, task: Task, geometry: Geometry) -> None:
+    def __init__(self, counted: Counted, task: FlatTask, geometry: Geometry) -> None:
         super().__init__(counted, task)
         self._geometry = geometry
-        self._problem = ManifoldProblem(geometry, counted.rows, n_jobs=task.n_jobs)
+        self._problem = CurvedProblem(geometry, counted.rows, n_jobs=task.n_jobs)
 
     def sample(self, count: int, rng: np.random.Generator) -> Cloud:
         count = count if self._geometry.is_fast else count // 8
@@ -145,12 +144,7 @@ class CurvedCloud(Cloud):
         return self._problem.distances(self._geometry.frame(centre.copy()))
 
     def medians(self, labels: Array, centres: Floats) -> tuple[Floats, int]:
-        geometry, options = self._geometry, self.task.options
-        medians, n_failed = centres.copy(), 0
-        for k, centre in enumerate(centres):
-            members = self.counted.take(np.flatnonzero(labels == k))
-            problem = ManifoldProblem(geometry, *members, self.task.n_jobs)
-            start, limits = geometry.frame(centre.copy()), (options.tol, options.max_iter)
-            run, guarantee = solve_auto(problem, start, geometry.curvature, *limits, None)
-            medians[k], n_failed = run.frame.row, n_failed + (guarantee is Guarantee.NONE)
-        return medians, n_failed
+        options, geometry = self.task.options, self._geometry
+        limits = {"tol": options.tol, "max_iter": options.max_iter, "n_jobs": self.task.n_jobs}
+        task = check_curved_task(geometry, **limits)
+        return solve_groups(self.rows, labels, len(centres), self.weights, task, centres)

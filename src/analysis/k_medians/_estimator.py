@@ -21,16 +21,17 @@ from ...core._estimator import mean_distance, unlike_repeats
 from ...core._random import check_random_state, freeze
 from ...core._status import warn
 from ...core._types import Array, Floats
-from ...core.data._frames import column_names, require_same_names
+from ...core.data._container import require_same_names
+from ...core.data._door import column_names, enter_together
 from ...core.data._rows import Rows
-from ...euclidean._flat_task import Task, check_task
-from ...euclidean._solve import DEFAULT_MAX_ITER
+from ...core.solve._descent import DEFAULT_MAX_ITER
+from ...euclidean._flat_task import FlatTask, check_task
 from ...euclidean.sweeps._flat_problem import Point
 from ...manifolds import _recipes  # noqa: F401  (lets checkpoints hold geomstats spaces)
 from ...manifolds._points import as_rows, check_frame, read_points
 from ...manifolds._spaces import find_geometry
 from ...manifolds.geometries._geometry import Geometry
-from ...manifolds.sweeps._curved_problem import ManifoldProblem
+from ...manifolds.sweeps._curved_problem import CurvedProblem
 from ...streaming._reservoir import Reservoir
 from ...streaming._stream import State
 from ...streaming.averaged_gradient._recursion import GradientPlan
@@ -143,19 +144,17 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         self._form: tuple[tuple[int, ...], bool] | None = None
         if self.space is None:
             return super()._rows(X, allow_one_row)
-        if self.inner_product is not None or self._omits_nan():
-            raise ValueError(
-                "A space has its own metric, and takes no inner_product or nan_policy."
-            )
+        if self.inner_product is not None:
+            raise ValueError("A space has its own metric, and takes no inner_product.")
         geometry, rows = read_points(X, self.space)
-        ManifoldProblem(geometry, rows, n_jobs=check_n_jobs(self.n_jobs)).check()
+        CurvedProblem(geometry, rows, n_jobs=check_n_jobs(self.n_jobs)).check(self._omits_nan())
         self._form = geometry.shape, geometry.is_complex
         return rows
 
     def _geometry(self) -> Geometry | None:
         return None if self._form is None else find_geometry(self.space, *self._form)
 
-    def _task(self, p: int) -> Task:
+    def _task(self, p: int) -> FlatTask:
         names = ("tol", "inner_product", "nan_policy", "n_jobs")
         return check_task((p,), **{name: getattr(self, name) for name in names})
 
@@ -186,10 +185,13 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             return finite_array("init", init)
         return np.array([check_frame(f"init[{j}]", c, geometry).row for j, c in enumerate(init)])
 
-    def _fit_rows(self, X: Any, rows: Rows, y: Any, weights: Array | None) -> None:
+    def _fit_rows(self, rows: Rows, y: Any, weights: Array | None) -> None:
         self._begin(rows)
         state, geometry, task = self._stream.state, self._geometry(), self._task(rows.p)
-        counted, rng = count_rows(rows, weights, self), check_random_state(self.random_state)
+        counted, rng = (
+            count_rows(rows, weights, self._omits_nan()),
+            check_random_state(self.random_state),
+        )
         cloud: Cloud = (
             FlatCloud(counted, task) if geometry is None else CurvedCloud(counted, task, geometry)
         )
@@ -208,7 +210,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             converged_=run.converged,
         )
         if counted.rows is not rows:
-            self.labels_ = self.predict(X)
+            self.labels_ = self._nearest(self._measure_rows(rows))
 
     @property
     def cluster_centers_(self) -> Array:
@@ -220,16 +222,23 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         return len(self._summary())
 
     def _measure(self, X: Any) -> Callable[[Floats], Floats]:
-        """The function from a centre to its distances from these rows."""
         check_is_fitted(self)
+        if (geometry := self._geometry()) is None:
+            return self._measure_rows(self._new_rows(X))
+        rows = as_rows(X, geometry, allow_one=True)
+        require_same_names("X", rows.names, "the fit", vars(self).get("feature_names_in_"))
+        return self._measure_rows(rows)
+
+    def _measure_rows(self, rows: Rows) -> Callable[[Floats], Floats]:
+        """The function from a centre to its distances from these rows."""
         geometry, n_jobs = self._geometry(), check_n_jobs(self.n_jobs)
+        rows.keep()
         if geometry is None:
             inner = self._stream.state.plan.inner
-            task = Task(inner=inner, omit_nan=self._omits_nan(), n_jobs=n_jobs)
-            problem = task.problem(self._new_rows(X))
+            problem = FlatTask(inner=inner, omit_nan=self._omits_nan(), n_jobs=n_jobs).problem(rows)
             return lambda centre: problem.distances(Point(centre.copy()))
-        points = ManifoldProblem(geometry, as_rows(X, geometry, allow_one=True), n_jobs=n_jobs)
-        points.check()
+        points = CurvedProblem(geometry, rows, n_jobs=n_jobs)
+        points.check(self._omits_nan())
         return lambda centre: points.distances(geometry.frame(centre.copy()))
 
     def transform(self, X: Any) -> Floats:
@@ -238,9 +247,13 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
 
     def predict(self, X: Any) -> Array:
         """The index of each row's nearest centre."""
-        labels, least = nearest_of(map(self._measure(X), self._summary()))
+        return self._nearest(self._measure(X))
+
+    def _nearest(self, measure: Callable[[Floats], Floats]) -> Array:
+        labels, least = nearest_of(map(measure, self._summary()))
         return np.where(np.isnan(least), -1, labels)
 
     def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Minus the weighted mean distance to the nearest centre, so that higher is better."""
+        X, sample_weight = enter_together(X, sample_weight=sample_weight)
         return -mean_distance(nearest_of(map(self._measure(X), self._summary()))[1], sample_weight)

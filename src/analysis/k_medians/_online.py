@@ -13,7 +13,7 @@ from ...core._random import thaw
 from ...core._status import warn
 from ...core._types import Floats
 from ...core.kernels._jit import read_only
-from ...euclidean._flat_task import Task
+from ...euclidean._flat_task import FlatTask
 from ...euclidean._sandwich import typical_distance
 from ...streaming._reservoir import Reservoir
 from ...streaming._stream import Batch, require_finite
@@ -70,7 +70,7 @@ class OnlineClusters:
         return replace(state, paths=paths, tallies=tallies, is_batch=False)
 
     def _sample(self) -> FlatCloud:
-        return FlatCloud(Counted.of_batch(self.reservoir.sample()), Task(inner=self.plan.inner))
+        return FlatCloud(Counted.of_batch(self.reservoir.sample()), FlatTask(inner=self.plan.inner))
 
     def _solve(self, cloud: FlatCloud, search: Search) -> Clustering:
         return cluster(cloud, search, thaw(self.reservoir.random))

@@ -17,7 +17,7 @@ from ...core._types import Floats
 from ...core.data._rows import Rows
 from ...core.solve._result import Result
 from ...core.solve._sums import RESIDUAL
-from ...euclidean._flat_task import Task
+from ...euclidean._flat_task import FlatTask
 from ...euclidean._inner_product import InnerProduct
 from ...euclidean._solve import solve
 from ...euclidean.sweeps._flat_problem import Point
@@ -59,7 +59,7 @@ class AxesPlan:
         source = Mapped(rows, rows.p, lambda X: scaled_gaps(X, centre, self.inner, unit))
         return Counted(Rows(source), counted.weights)
 
-    def solve(self, counted: Counted, task: Task) -> tuple[Axes, list[Result]]:
+    def solve(self, counted: Counted, task: FlatTask) -> tuple[Axes, list[Result]]:
         problem = task.problem(*counted)
         results = [solve(problem, task.options)]
         centre, (n, p) = results[0].estimate, (counted.rows.n, counted.rows.p)
@@ -157,7 +157,7 @@ class OnlineAxes:
 
     def _of_sample(self) -> Axes:
         sample = Counted.of_batch(self.reservoir.sample())
-        return self.plan.solve(sample, Task(inner=self.plan.inner))[0]
+        return self.plan.solve(sample, FlatTask(inner=self.plan.inner))[0]
 
     def summary(self) -> Axes:
         if self.centre is None or self.matrix is None or self.exact is not None:
@@ -165,7 +165,7 @@ class OnlineAxes:
             return self.exact
         batch, centre = self.reservoir.sample(), self.centre.summary().estimate
         sample = Counted.of_batch(batch)
-        drift = Task(inner=self.plan.inner).problem(*sample).sweep(Point(centre))[RESIDUAL]
+        drift = FlatTask(inner=self.plan.inner).problem(*sample).sweep(Point(centre))[RESIDUAL]
         if self.plan.is_spherical:
             misfit = np.linalg.norm(
                 second_moments(self.plan.gaps(sample, centre, None)) - self.matrix

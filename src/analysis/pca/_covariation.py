@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core._types import Array, Floats
 from ...core.data._rows import Rows, Selection
+from ...core.data._source import Source
 from ...core.solve._sums import (
     CURVATURE,
     OBJECTIVE,
@@ -21,7 +22,7 @@ from ...core.solve._sums import (
 )
 from ...euclidean._inner_product import InnerProduct
 from ...euclidean._sandwich import unit_vectors
-from ...euclidean.sweeps._flat_problem import Point, Problem
+from ...euclidean.sweeps._flat_problem import FlatProblem, Point
 from .._counted import Counted
 
 _FARTHEST = 1e30  # typical distances; beyond it only a row's direction matters, to rounding
@@ -36,14 +37,15 @@ def scaled_gaps(X: Array, centre: Floats, inner: InnerProduct, unit: float | Non
     return units
 
 
-class Mapped:
+class Mapped(Source):
     """A function of some rows, as a source that applies it a block at a time."""
 
     def __init__(self, rows: Rows, width: int, function: Any) -> None:
         self._rows, self._function = rows, function
-        self.shape, self.dtype = (rows.n, width), np.dtype(np.float64)
+        super().__init__((rows.n, width), np.float64)
 
-    def __getitem__(self, key: slice | Array) -> Floats:
+    def __getitem__(self, key: Any) -> Floats:
+        key = slice(self._rows.n) if isinstance(key, tuple) else key  # all of it
         if isinstance(key, slice):
             return self._function(self._rows.block(key.start or 0, key.stop))
         return self._function(self._rows.take(key))
@@ -64,7 +66,7 @@ def product_distances(Y: Floats, V: Floats) -> tuple[Floats, Array]:
     return np.sqrt(np.maximum(squares, 0.0)), squares <= _CANCELS * sizes + 1e-280
 
 
-class CovariationProblem(Problem):
+class CovariationProblem(FlatProblem):
     """Points are upper triangles, with √2 off the diagonal so that lengths are Frobenius norms."""
 
     def __init__(self, gaps: Counted, progress: bool = False) -> None:
@@ -102,6 +104,6 @@ class CovariationProblem(Problem):
         sums[PULL:] = self.pack(moments) - sums[CURVATURE] * point.high
         if (chosen := np.concatenate(near)).size:
             shares = None if self.weights is None else self.weights[chosen]
-            more = self.part(Rows(Selection(self.rows, chosen)), shares).raw_sums(point)
+            more = self.plain_part(Rows(Selection(self.rows, chosen)), shares).raw_sums(point)
             merge_scattered(sums, more, chosen)
         return sums

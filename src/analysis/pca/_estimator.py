@@ -12,7 +12,7 @@ from ...core._estimator import unlike_repeats
 from ...core._random import check_random_state, freeze
 from ...core._types import Array, Floats
 from ...core.data._rows import Rows
-from ...euclidean._flat_task import Task, check_task
+from ...euclidean._flat_task import FlatTask, check_task
 from ...streaming._reservoir import Reservoir
 from ...streaming._stream import State
 from ...streaming.median._guarded import reservoir_rows
@@ -90,7 +90,7 @@ class MedianPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BatchOrOnline
         reason = "the default number of components follows the number of rows"
         return unlike_repeats(reason) if self.n_components is None else {}
 
-    def _task(self, p: int) -> Task:
+    def _task(self, p: int) -> FlatTask:
         names = ("tol", "max_iter", "inner_product", "nan_policy", "n_jobs", "progress")
         return check_task((p,), **{name: getattr(self, name) for name in names})
 
@@ -103,19 +103,19 @@ class MedianPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BatchOrOnline
         random = freeze(check_random_state(self.random_state))
         return OnlineAxes(plan, Reservoir(reservoir_rows(rows.p), random))
 
-    def _take(self, X: Any, rows: Rows, y: Any, weights: Any, progress: bool = False) -> None:
+    def _take(self, rows: Rows, y: Any, weights: Any, progress: bool = False) -> None:
         if rows.p > MOST_COLUMNS:
             raise ValueError(
                 f"The online form keeps a p × p matrix, and takes up to {MOST_COLUMNS:,} features; "
                 f"X has {rows.p:,}. Use fit on an array, or the curves' coefficients in a basis."
             )
-        super()._take(X, rows, y, weights, progress)
+        super()._take(rows, y, weights, progress)
 
-    def _fit_rows(self, X: Any, rows: Rows, y: Any, weights: Array | None) -> None:
+    def _fit_rows(self, rows: Rows, y: Any, weights: Array | None) -> None:
         self._begin(rows)
         state, counted, task = (
             self._stream.state,
-            count_rows(rows, weights, self),
+            count_rows(rows, weights, self._omits_nan()),
             self._task(rows.p),
         )
         n = counted.rows.n

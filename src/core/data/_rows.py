@@ -9,33 +9,20 @@ import numpy as np
 from .._types import Array, Floats
 from ..kernels._jit import read_only
 from ..kernels._simd import LANES
-from ._frames import Frame, column_names, is_frame
-from ._numbers import as_numeric, is_instance_of
-from ._source import Sparse, Stored, backend_for, is_stored
+from ._marks import working_dtype
+from ._source import InMemory, Source
 
 # Blocks fix the order of every sum, so their size may depend on the shape alone.
 BLOCK_ELEMENTS = 1 << 18
 _STORED_BLOCK_ELEMENTS = 1 << 24  # at most, to read whole chunks from disk
 
 
-def as_source(X: Any, name: str = "X") -> Any:
-    """A numeric array, or something that can be sliced by rows like one."""
-    if type(X) is not np.ndarray:
-        if is_frame(X):
-            return Frame(X, name)
-        if is_instance_of(X, "scipy.sparse", "sparray", "spmatrix"):
-            return Sparse(X)
-        if is_stored(X):
-            return Stored(X)
-        if backend := backend_for(X):
-            return backend.as_source(X)
-    return as_numeric(X, name)
-
-
-def result_dtype(source: Any) -> type[np.floating[Any]]:
-    """Functions return float32 for float32, and float64 for all else."""
-    is_single = source.dtype.kind == "f" and source.dtype.itemsize == 4
-    return np.float32 if is_single else np.float64
+def result_dtype(source: Source) -> type[np.inexact[Any]]:
+    """Functions return single precision for single precision, and double for all else."""
+    kind, size = source.dtype.kind, source.dtype.itemsize
+    if kind == "c":
+        return np.complex64 if size == 8 else np.complex128
+    return np.float32 if kind == "f" and size == 4 else np.float64
 
 
 def require_data(n: int, p: int, label: str = "X") -> None:
@@ -48,7 +35,8 @@ def require_data(n: int, p: int, label: str = "X") -> None:
 
 
 class Rows:
-    """n rows of p numbers. Axes after the first are flattened; missing entries read as NaN.
+    """n rows of p numbers. Axes after the first are flattened, a complex entry is two numbers,
+    and missing entries read as NaN.
 
     Values are not checked here: kernels notice a NaN or an infinity for free, and their callers
     report it through `refuse`, under the row's entry in `numbers` if these are some rows of more.
@@ -56,44 +44,43 @@ class Rows:
 
     def __init__(
         self,
-        source: Any,
+        source: Source | Array,
         names: Array | None = None,
         label: str = "X",
-        nodata: float | None = None,
         numbers: Sequence[int] | Array | None = None,
     ) -> None:
+        self.names, self.label, self._numbers = names, label, numbers
+        self._read_from(source if isinstance(source, Source) else InMemory(source))
+
+    def _read_from(self, source: Source) -> None:
+        self.source, self._dtype = source, working_dtype(source.dtype)
         self.n: int = source.shape[0]
-        self.p: int = math.prod(source.shape[1:])
-        self.names, self.label, self.nodata, self._numbers = names, label, nodata, numbers
+        self.p: int = math.prod(source.shape[1:]) * (2 if source.dtype.kind == "c" else 1)
         # An odd count of groups keeps the rows of a group in different cache sets.
         self.block_rows = (BLOCK_ELEMENTS // max(1, self.p) // LANES | 1) * LANES
-        if isinstance(source, Stored) and (chunk := source.chunk_rows) > 1:
+        plain = source.plain
+        if plain is None and (chunk := source.chunk_rows) > 1:
             most = max(self.block_rows, _STORED_BLOCK_ELEMENTS // max(1, self.p))
             self.block_rows = min(-(-self.block_rows // chunk) * chunk, most)
-        self.source = source
-        exact_in_single = np.can_cast(source.dtype, np.float32)
-        self._dtype = np.dtype(np.float32 if exact_in_single else np.float64)
         self._whole: Array | None = None
-        if self.n * self.p <= BLOCK_ELEMENTS or (nodata is None and self._is_native()):
-            self._whole = self._convert(source[: self.n])
+        is_small = self.n * self.p <= BLOCK_ELEMENTS and source.scheduler is None
+        if is_small or (plain is not None and self._is_native(plain)):
+            self._whole = self._convert(source[()] if plain is None else plain)
 
-    def _is_native(self) -> bool:
-        source = self.source
-        if not isinstance(source, np.ndarray) or np.ma.getmask(source) is not np.ma.nomask:
-            return False
-        return bool(
-            source.dtype == self._dtype and source.flags.c_contiguous and source.flags.aligned
-        )
+    def _is_native(self, array: Array) -> bool:
+        return bool(array.dtype == self._dtype and array.flags.c_contiguous and array.flags.aligned)
 
     def _convert(self, part: Array) -> Array:
-        mask = np.ma.getmask(part)
-        if self.nodata is not None:
-            mask = mask | (np.asarray(part) == self.nodata)
-        if mask is not np.ma.nomask:
-            part = np.array(part, dtype=self._dtype, order="C")
-            np.copyto(part, np.nan, where=mask)
         part = np.ascontiguousarray(part, dtype=self._dtype)
-        return read_only((part if part.flags.aligned else part.copy()).reshape(len(part), self.p))
+        part = part if part.flags.aligned else part.copy()
+        part = part.view(np.float64) if self._dtype is np.complex128 else part
+        return read_only(part.reshape(len(part), self.p))
+
+    def keep(self, unless_remote: bool = False) -> None:
+        """Say that the rows will be read more than once, so that costly ones are held here."""
+        source = self.source
+        if source.is_costly and self._whole is None and not (unless_remote and source.scheduler):
+            self._read_from(source.kept())
 
     @property
     def is_in_place(self) -> bool:
@@ -112,10 +99,9 @@ class Rows:
 
     def compact_block(self, start: int) -> Array:
         """A block, but bytes stay bytes: widening them takes longer than a sweep."""
-        source = self.source
-        is_plain = type(source) in (np.ndarray, np.memmap) and self.nodata is None
-        if self._whole is None and is_plain and source.dtype == np.uint8:
-            part = np.ascontiguousarray(source[start : start + self.block_rows])
+        plain = self.source.plain if self._whole is None else None
+        if plain is not None and plain.dtype == np.uint8:
+            part = np.ascontiguousarray(plain[start : start + self.block_rows])
             return read_only(part.reshape(len(part), self.p))
         return self.block(start)
 
@@ -128,41 +114,45 @@ class Rows:
     def row(self, index: int) -> Floats:
         return self.block(index, index + 1)[0].astype(np.float64)
 
+    def number(self, index: int) -> int:
+        """What the user calls a row."""
+        return index if self._numbers is None else int(self._numbers[index])
+
     def require_data(self) -> None:
         require_data(self.n, self.p, self.label)
+
+    def missing(self, start: int, block: Array, omit_nan: bool | None) -> Array:
+        """Which rows of a block to leave out. Raises for those that may not be.
+
+        `omit_nan` is None where the user has no such option.
+        """
+        missing = ~np.isfinite(block).all(axis=1)
+        refused = np.isinf(block).any(axis=1) if omit_nan or self.source.omits_missing else missing
+        if refused.any():
+            self.refuse(start + int(np.argmax(refused)), omit_nan is not None)
+        return np.asarray(missing)
 
     def refuse(self, index: int, can_omit: bool = True) -> NoReturn:
         """Raise the error for row `index`, which has an entry that is not finite."""
         values = self.row(index)
-        index = index if self._numbers is None else self._numbers[index]
         infinite = np.isinf(values)
         column = int(np.argmax(infinite if infinite.any() else np.isnan(values)))
-        place = f"row {index}, column {column if self.names is None else repr(self.names[column])}"
+        name = column if self.names is None else repr(self.names[column])
+        place = f"row {self.number(index)}, column {name}"
         if infinite.any():
             raise ValueError(f"{self.label} has an infinity in {place}.")
+        kinds = "NaN or its nodata mark" if self.source.marks else "NaN or masked"
         advice = ' Pass nan_policy="omit" to leave such rows out.' if can_omit else ""
-        raise ValueError(f"{self.label} has a missing value (NaN or masked) in {place}.{advice}")
+        raise ValueError(f"{self.label} has a missing value ({kinds}) in {place}.{advice}")
 
 
-class Selection:
+class Selection(Source):
     """Some of the rows, as a source that copies them a block at a time."""
 
     def __init__(self, rows: Rows, indices: Array) -> None:
+        is_single = working_dtype(rows.source.dtype) is np.float32
+        super().__init__((len(indices), rows.p), np.float32 if is_single else np.float64)
         self._rows, self._indices = rows, indices
-        self.shape, self.dtype = (len(indices), rows.p), rows.source.dtype
 
-    def __getitem__(self, key: slice | Array) -> Array:
+    def __getitem__(self, key: Any) -> Array:
         return self._rows.take(self._indices[key])
-
-
-def table_rows(X: Any, *, allow_one_row: bool = False) -> Rows:
-    """The rows of the two-dimensional input that estimators take."""
-    source = as_source(X)
-    if len(source.shape) == 1 and allow_one_row:
-        source = source[:][np.newaxis]
-    if len(source.shape) != 2:
-        raise ValueError(
-            f"X must have shape (n_samples, n_features); got {source.shape}. Reshape your data, "
-            "with X.reshape(-1, 1) for one feature or X.reshape(1, -1) for one sample."
-        )
-    return Rows(source, column_names(X))

@@ -18,6 +18,8 @@ NEAREST_DISTANCE = 5
 NEAREST_ROW = 6
 BAD_ROW = 7  # the first row with a refused value, or -1
 RESIDUAL = 8  # set by `finish`
+FARTHEST_DISTANCE = 9  # these two only on manifolds
+FARTHEST_ROW = 10
 PULL = 16  # from here on, the vector sum of w·u: minus the gradient
 
 
@@ -44,6 +46,11 @@ def merge(sums: Floats, later: Floats, first_row: int) -> None:
         sums[slot] += later[slot]
     row = first_row + later[NEAREST_ROW]
     note_nearest(sums, later[NEAREST_DISTANCE], row, later[NEAREST_WEIGHT])
+    if later[FARTHEST_DISTANCE] > sums[FARTHEST_DISTANCE]:
+        sums[FARTHEST_DISTANCE] = later[FARTHEST_DISTANCE]
+        sums[FARTHEST_ROW] = first_row + later[FARTHEST_ROW]
+    if later[BAD_ROW] >= 0 > sums[BAD_ROW]:
+        sums[BAD_ROW] = first_row + later[BAD_ROW]
     pull = sums[PULL:]
     combine(pull, 1.0, pull, 1.0, later[PULL:])
 

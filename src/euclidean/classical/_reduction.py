@@ -4,7 +4,8 @@ import numpy as np
 
 from ...core._types import Array, Floats
 from ...core.data._rows import Rows
-from ..sweeps._flat_problem import EMPTY, Point, Problem
+from ...core.solve._problem import EMPTY
+from ..sweeps._flat_problem import FlatProblem, Point
 
 
 class Reduction:
@@ -13,7 +14,7 @@ class Reduction:
     This holds one float64 copy of the data.
     """
 
-    def __init__(self, problem: Problem, start: Floats) -> None:
+    def __init__(self, problem: FlatProblem, start: Floats) -> None:
         self._problem, self._start = problem, start
         problem.sweep(Point(start))  # refuses bad values, by their true row
         rows = problem.rows
@@ -25,7 +26,7 @@ class Reduction:
         coordinates = np.einsum("ij,jk->ik", gaps, self._basis)
         weights = None if problem.weights is None else problem.weights[self._kept]
         tilt = problem.tilt @ self._basis if problem.tilt.size else EMPTY
-        self.problem = Problem(Rows(coordinates), weights, tilt=tilt, n_jobs=problem.n_jobs)
+        self.problem = FlatProblem(Rows(coordinates), weights, tilt=tilt, n_jobs=problem.n_jobs)
         self.start = np.zeros(coordinates.shape[1])
 
     def lift(self, points: Array) -> Array:

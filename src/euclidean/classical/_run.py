@@ -6,10 +6,10 @@ import numpy as np
 
 from ...core._types import Floats
 from ...core.solve import _quasi_newton as commands
+from ...core.solve._problem import Descent
 from ...core.solve._result import Recorder
 from ...core.solve._sums import ATOM, CURVATURE, OBJECTIVE, PULL, RESIDUAL
-from ..sweeps._block_descent import Descent
-from ..sweeps._flat_problem import Point, Problem
+from ..sweeps._flat_problem import FlatProblem, Point
 
 
 class Iterate(NamedTuple):
@@ -32,7 +32,12 @@ class Run:
     """Counts iterations, applies the stopping rule and keeps the history."""
 
     def __init__(
-        self, problem: Problem, start: Floats, tol: float, max_iter: int, recorder: Recorder | None
+        self,
+        problem: FlatProblem,
+        start: Floats,
+        tol: float,
+        max_iter: int,
+        recorder: Recorder | None,
     ) -> None:
         self._problem, self._max_iter, self._recorder = problem, max_iter, recorder
         self._tol = max(tol, commands.ROUNDING)

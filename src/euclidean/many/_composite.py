@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.data._source import package_of
-from .._functions import prepare, solve_prepared, through_xarray
-from ._deviations import N_SUMMARIES
+from ...core._types import Array, Floats
+from ...core.data._container import FEATURE_AXIS, ROW_AXIS
+from ...core.data._layout import enter_stack
+from ...core.solve._along_axes import solve_along_axes
+from .._flat_task import FlatTask, check_task
+from ._deviations import N_SUMMARIES, summarise
 
 
 class Composite(NamedTuple):
@@ -23,12 +26,19 @@ class Composite(NamedTuple):
     bray_curtis_mad: Any
 
 
+class _CompositeTask(FlatTask):
+    n_summaries = N_SUMMARIES
+
+    def summarise(self, X: Array, weights: Floats, medians: Floats) -> Floats:
+        return summarise(X, weights, medians)
+
+
 def geometric_composite(
     X: Any,
     weights: ArrayLike | None = None,
     *,
-    axis: int | Hashable = -2,
-    feature_axis: int | Hashable | Sequence[Any] = -1,
+    axis: int | Hashable = ROW_AXIS,
+    feature_axis: int | Hashable | Sequence[Any] = FEATURE_AXIS,
     nodata: float | None = None,
     tol: float = 1e-10,
     max_iter: int | None = None,
@@ -47,20 +57,10 @@ def geometric_composite(
     >>> [value.tolist() for value in geometric_composite(pixel, nodata=0)]
     [[100.0, 200.0], 2, 0.0, 0.0, 0.0]
     """
-    settings = {
-        "nodata": nodata,
-        "tol": tol,
-        "max_iter": max_iter,
-        "n_jobs": n_jobs,
-        "progress": progress,
-    }
-    if package_of(X) == "xarray":
-        return through_xarray(geometric_composite, X, weights, axis, feature_axis, settings)
-    layout, arranged, row_weights, task = prepare(
-        X, weights, axis, feature_axis, nan_policy="omit", **settings
-    )
-    packed = solve_prepared(layout, arranged, row_weights, task, with_summaries=True)
+    stack = enter_stack(X, weights, axis, feature_axis, nodata)
+    limits = {"tol": tol, "max_iter": max_iter, "n_jobs": n_jobs, "progress": progress}
+    task = _CompositeTask(**vars(check_task(stack.feature_shape, nan_policy="omit", **limits)))
+    packed = solve_along_axes(stack, task)
     count, *deviations = (packed[..., k][()] for k in range(-N_SUMMARIES, 0))
-    return Composite(
-        layout.restore(packed[..., :-N_SUMMARIES]), count.astype(np.int64), *deviations
-    )
+    summaries = map(stack.restore_summary, (count.astype(np.int64), *deviations))
+    return Composite(stack.restore(packed[..., :-N_SUMMARIES]), *summaries)

@@ -13,7 +13,14 @@ from ...core._types import Array, Floats
 from ...core.kernels import _simd as simd
 from ...core.kernels._jit import helper, kernel
 from ...core.kernels._simd import LANES
-from ...core.kernels._vectors import SAFE_SQUARE_MAX, SAFE_SQUARE_MIN, assign, combine, norm
+from ...core.kernels._vectors import (
+    SAFE_SQUARE_MAX,
+    SAFE_SQUARE_MIN,
+    assign,
+    combine,
+    norm,
+    padded_zeros,
+)
 from ...core.solve import _quasi_newton as solver
 from ...core.solve._sums import (
     ATOM,
@@ -25,10 +32,10 @@ from ...core.solve._sums import (
     clear,
     finish,
 )
+from ...core.solve._task import HARD, NO_ROWS, SOLVED, UNFINISHED
 from ..starts._sample_kernels import survey
 from ..sweeps._row_kernels import count_weighted, flush_tally, new_tally
 
-SOLVED, NO_ROWS, UNFINISHED, HARD = range(4)
 SURVEY_ROWS = 4
 WEIGHTS, SOURCES, RATIOS = range(-3, 0)  # the last rows of `table`
 _BASE, _TRIAL, _SCRATCH, _PULL = range(4)  # rows of `points`
@@ -123,7 +130,7 @@ def _merges_rows(rows: Array, table: Floats, n: int, row: int) -> bool:
 
 @helper
 def _propose_midpoint(table: Floats, n: int, near: int, on_row: bool, points: Floats) -> bool:
-    """As in `_ties`: halfway from the nearest row to the next one beyond the median."""
+    """As in `_break_tie`: halfway from the nearest row to the next one beyond the median."""
     start, onward = points[_SCRATCH], points[_PULL]
     _copy_row(start, table, near)
     if not on_row:
@@ -196,7 +203,7 @@ def solve_all(
     medians: Floats,
     outcomes: Array,
 ) -> None:
-    """Problem k has the rows ends[k] to ends[k + 1]. `vectors` and `points` are padded."""
+    """FlatProblem k has the rows ends[k] to ends[k + 1]. `vectors` and `points` are padded."""
     tol, max_iter, omit_nan = settings
     stretch, tilt, init = geometry
     table, sample, lengths, vectors, points, sums, states = scratch
@@ -222,3 +229,26 @@ def solve_all(
         for j in range(p):
             moved = origin[j] + points[_BASE, j] / stretch[j]
             median[j] = rows[int(table[SOURCES, row]), j] if row >= 0 else moved
+
+
+def solve_small(
+    X: Array,
+    weights: Floats,
+    ends: Array,
+    settings: tuple[float, int, bool],
+    geometry: tuple[Floats, Floats, Floats],
+    medians: Floats,
+    outcomes: Array,
+) -> None:
+    """`solve_all` with its scratch space."""
+    p, longest = X.shape[1], int(np.diff(ends).max())
+    scratch = (
+        padded_zeros(p + 3, longest + 1),
+        padded_zeros(SURVEY_ROWS, p),
+        np.empty((SURVEY_ROWS,) * 2),
+        padded_zeros(solver.N_VECTORS, p),
+        padded_zeros(4, p),
+        padded_zeros(PULL + p),
+        np.zeros(1, solver.STATE),
+    )
+    solve_all(X, weights, ends, settings, geometry, scratch, medians, outcomes)

@@ -10,8 +10,8 @@ from ...core._types import Array, Floats
 from ...core.data._rows import BLOCK_ELEMENTS
 from ...core.kernels._jit import read_only
 from ...core.kernels._vectors import norm
-from ..sweeps._block_descent import Preconditioner, descend
-from ..sweeps._flat_problem import Point, Problem
+from ...core.solve._descent import Preconditioner, descend
+from ..sweeps._flat_problem import FlatProblem, Point
 from ._sample_kernels import flattest_axis, survey
 
 _SURVEY_ROWS, _SURVEY_COLUMNS = 9, 1024
@@ -28,7 +28,7 @@ def spread_indices(n: int, count: int) -> Array:
     return np.unique(((np.arange(count) + offsets) * (n / count)).astype(np.intp))
 
 
-def central_row(problem: Problem) -> tuple[Floats, bool]:
+def central_row(problem: FlatProblem) -> tuple[Floats, bool]:
     """A central one of a few rows, and whether those seem to lie on a line."""
     rows = problem.rows
     indices = spread_indices(rows.n, _SURVEY_ROWS)
@@ -44,7 +44,7 @@ def central_row(problem: Problem) -> tuple[Floats, bool]:
     return start, on_a_line
 
 
-def _survey_columns(problem: Problem, indices: Array) -> Floats:
+def _survey_columns(problem: FlatProblem, indices: Array) -> Floats:
     rows = problem.rows
     if rows.p <= _SURVEY_COLUMNS:
         return rows.take(indices).astype(np.float64)
@@ -52,7 +52,7 @@ def _survey_columns(problem: Problem, indices: Array) -> Floats:
     return np.array([rows.block(i, i + 1)[0, ::stride] for i in indices], dtype=np.float64)
 
 
-def _usable_among(problem: Problem, indices: Array) -> Array:
+def _usable_among(problem: FlatProblem, indices: Array) -> Array:
     """Those of `indices` whose rows count, or else the first rows that do."""
     usable = np.isfinite(problem.rows.take(indices)).all(axis=1)
     if problem.weights is not None:
@@ -67,7 +67,7 @@ def _usable_among(problem: Problem, indices: Array) -> Array:
     raise AssertionError("A sweep over no usable rows must fail.")
 
 
-def sample_median(problem: Problem, start: Floats) -> tuple[Floats, Preconditioner | None]:
+def sample_median(problem: FlatProblem, start: Floats) -> tuple[Floats, Preconditioner | None]:
     """Improve a start on a sample of the rows, if they are many, and estimate the Hessian there."""
     n, p = problem.rows.n, problem.rows.p
     size = min(n // 48, BLOCK_ELEMENTS // p, 24_000)
@@ -77,13 +77,13 @@ def sample_median(problem: Problem, start: Floats) -> tuple[Floats, Precondition
     sample = problem.sample((runs[:, np.newaxis] * _RUN + np.arange(_RUN)).ravel())
     try:
         # Sampling error is about size**-0.5, and there is no use in going far below it.
-        run = descend(sample, start, 0.05 / math.sqrt(size), 30)
+        run = descend(sample, Point(start), 0.05 / math.sqrt(size), 30)
     except ValueError:
         return start, None  # the first full sweep reports bad values, with their true row
     return run.point.high, _preconditioner(sample, run.point.high, start - run.point.high)
 
 
-def _preconditioner(sample: Problem, point: Floats, guess: Floats) -> Preconditioner | None:
+def _preconditioner(sample: FlatProblem, point: Floats, guess: Floats) -> Preconditioner | None:
     """The Hessian is curvature·(I − M), where M is positive semi-definite with trace 1.
 
     So only one direction can be much flatter than Weiszfeld's step assumes: M's leading axis.
@@ -113,7 +113,7 @@ def _preconditioner(sample: Problem, point: Floats, guess: Floats) -> Preconditi
     return Preconditioner(gain, axis * math.sqrt(max(0.0, 1.0 / (1.0 - value) - gain)))
 
 
-def coordinate_median(problem: Problem) -> Floats:
+def coordinate_median(problem: FlatProblem) -> Floats:
     """The weighted median of each column: the start of Fritz, Filzmoser and Croux (2012)."""
     rows = problem.rows
     usable = np.concatenate(list(problem.map_blocks(problem.usable)))

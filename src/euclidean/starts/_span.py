@@ -8,9 +8,10 @@ from ...core.data._rows import Rows
 from ...core.kernels._jit import read_only
 from ...core.kernels._simd import LANES
 from ...core.kernels._vectors import padded_zeros
+from ...core.solve._descent import descend
+from ...core.solve._problem import EMPTY
 from ...core.solve._sums import NEAREST_DISTANCE, NEAREST_ROW
-from ..sweeps._block_descent import descend
-from ..sweeps._flat_problem import EMPTY, Problem
+from ..sweeps._flat_problem import FlatProblem, Point
 from ._span_kernels import PANEL, add_gram, blend_rows
 
 _MOST_ROWS = 160  # the Gram matrix costs n/2 multiplications an entry, and then sweeps are cheaper
@@ -18,13 +19,13 @@ _LEAST_COLUMNS = 8192
 _TASK_COLUMNS = 32 * PANEL
 
 
-def suits_span(problem: Problem) -> bool:
+def suits_span(problem: FlatProblem) -> bool:
     rows = problem.rows
     is_wide = 2 < rows.n <= _MOST_ROWS and rows.p >= _LEAST_COLUMNS
     return is_wide and rows.is_in_place and problem.inner.factor is None and not problem.tilt.size
 
 
-def span_median(problem: Problem, centre: Floats, tol: float) -> Floats:
+def span_median(problem: FlatProblem, centre: Floats, tol: float) -> Floats:
     """The median as nearly as a Gram matrix can tell, or `centre` where that overflows.
 
     Products square the condition of the data, so a full sweep must still certify the result.
@@ -43,8 +44,8 @@ def span_median(problem: Problem, centre: Floats, tol: float) -> Floats:
         gram = np.tril(sum(map_in_order(part_of_gram, tasks, problem.n_jobs, 8 * n * n)))
     if not 1e-250 < np.abs(gram).max() < 1e250:
         return centre
-    reduced = Problem(Rows(_coordinates(gram)), problem.weights, n_jobs=1)
-    run = descend(reduced, np.zeros(n), tol / 4, 200)
+    reduced = FlatProblem(Rows(_coordinates(gram)), problem.weights, n_jobs=1)
+    run = descend(reduced, Point(np.zeros(n)), tol / 4, 200)
     distances = reduced.distances(run.point)
     if run.sums[NEAREST_DISTANCE] <= 1e-9 * np.median(distances):
         return problem.rows.row(int(run.sums[NEAREST_ROW]))

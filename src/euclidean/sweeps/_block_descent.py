@@ -1,6 +1,4 @@
-"""Drive the compiled quasi-Newton solver, one sweep of a `Problem` at a time."""
-
-from typing import NamedTuple
+"""The descent as one compiled loop, for a problem of one short block."""
 
 import numpy as np
 
@@ -8,26 +6,12 @@ from ...core._types import Array, Floats
 from ...core.kernels._jit import kernel
 from ...core.kernels._vectors import assign, combine, norm
 from ...core.solve import _quasi_newton as solver
-from ...core.solve._result import Recorder
-from ...core.solve._sums import BAD_ROW, CURVATURE, OBJECTIVE, PULL, RESIDUAL, WEIGHT, finish
-from ._flat_problem import ROUNDING_MARGIN, ROUNDOFF, Point, Problem
+from ...core.solve._problem import Descent
+from ...core.solve._sums import BAD_ROW, CURVATURE, PULL, RESIDUAL, WEIGHT, finish
 from ._row_kernels import sweep
 
-
-class Preconditioner(NamedTuple):
-    """Newton's step over Weiszfeld's: diag(gains) + axis·axisᵀ."""
-
-    gains: Floats | float
-    axis: Floats | float
-
-
-class Descent(NamedTuple):
-    """Where a run ended, and the solver's last command."""
-
-    point: Point
-    sums: Floats
-    command: int
-    n_iter: int
+ROUNDOFF = 2.0**-53
+ROUNDING_MARGIN = 64  # how far a residual must exceed rounding for a plain step to do
 
 
 @kernel
@@ -70,46 +54,17 @@ def _descend_on_block(
             return True, n_sweeps
 
 
-def descend(
-    problem: Problem,
+def descend_on_block(
+    block: tuple[Array, Floats, float, Floats, bool],
     start: Floats,
-    tol: float,
-    max_iter: int,
-    *,
-    preconditioner: Preconditioner | None = None,
-    tests_rows: bool = True,
-    recorder: Recorder | None = None,
-) -> Descent:
-    states = np.zeros(1, solver.STATE)
-    vectors = np.empty((solver.N_VECTORS, problem.rows.p))
-    state, step = states[0], vectors[solver.STEP]
-    solver.reset(states, tol, max_iter, tests_rows)
-    if preconditioner is None and recorder is None and (X := problem.plain_block()) is not None:
-        points, both_sums = np.empty((2, len(start))), np.empty((2, PULL + len(start)))
-        points[1] = start
-        rows = X, problem.block_weights(0), problem.unit, problem.tilt, problem.omit_nan
-        is_done, n_sweeps = _descend_on_block(*rows, states, vectors, points, both_sums)
-        problem.n_sweeps += n_sweeps
-        if is_done:
-            return Descent(
-                Point(points[0]), both_sums[0], int(state["command"]), int(state["n_iter"])
-            )
-        solver.reset(states, tol, max_iter, tests_rows)
-    if preconditioner is not None:
-        vectors[solver.GAINS], vectors[solver.AXIS] = preconditioner
-        state["is_preconditioned"] = True
-    trial = Point(start)
-    while True:
-        sums = problem.sweep(trial)
-        command = solver.advance(states, vectors, sums, problem.tilt)
-        if state["accepted"]:
-            base, base_sums = trial, sums
-            if recorder is not None:
-                recorder.add(base.high, sums[OBJECTIVE], sums[RESIDUAL], problem.n_sweeps)
-        if command == solver.TRY_STEP:
-            trial = problem.move(base, base_sums, step)
-        elif command == solver.TRY_ROW:
-            trial = Point(problem.rows.row(int(state["row"])))
-            step[:] = problem.displacement(base, trial)
-        else:
-            return Descent(base, base_sums, command, int(state["n_iter"]))
+    settings: tuple[float, int, bool],
+) -> tuple[int, Descent | None]:
+    """The number of sweeps, and the run unless it needs the general descent."""
+    states, p = np.zeros(1, solver.STATE), len(start)
+    points, both_sums = np.empty((2, p)), np.empty((2, PULL + p))
+    points[1] = start
+    solver.reset(states, *settings)
+    vectors, state = np.empty((solver.N_VECTORS, p)), states[0]
+    is_done, n_sweeps = _descend_on_block(*block, states, vectors, points, both_sums)
+    run = Descent(points[0], both_sums[0], int(state["command"]), int(state["n_iter"]))
+    return n_sweeps, run if is_done else None

@@ -1,31 +1,22 @@
-"""One median problem: rows, weights and an inner product, seen through sweeps."""
+"""The flat geometry: rows, weights and an inner product, seen through sweeps."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core._optional import sweep_progress
-from ...core._threads import map_in_order
 from ...core._types import Array, Floats
 from ...core.data._rows import BLOCK_ELEMENTS, Rows
 from ...core.kernels._jit import read_only
 from ...core.kernels._vectors import norm
-from ...core.solve._sums import BAD_ROW, CURVATURE, PULL, RESIDUAL, WEIGHT, finish, merge
+from ...core.solve._problem import EMPTY, Descent, Problem, Walk
+from ...core.solve._sums import BAD_ROW, CURVATURE, PULL, RESIDUAL, finish
 from .._inner_product import DOT, InnerProduct
 from . import _row_kernels as kernels
+from ._block_descent import ROUNDING_MARGIN, ROUNDOFF, descend_on_block
 
-BlockResult = TypeVar("BlockResult")
-
-EMPTY = read_only(np.empty(0))
-ROUNDOFF = 2.0**-53
-ROUNDING_MARGIN = 64  # how far a residual must exceed rounding for a plain step to do
 _NARROW_FROM = 50_000  # rows, from which compiling a kernel for one p is worth it
-
-
-class NoRowsError(ValueError):
-    """Every row was left out."""
 
 
 class Point(NamedTuple):
@@ -35,13 +26,7 @@ class Point(NamedTuple):
     low: Floats | None = None
 
 
-def _joined(a: tuple[int, Floats], b: tuple[int, Floats]) -> tuple[int, Floats]:
-    sums = a[1].copy()
-    merge(sums, b[1].copy(), b[0] - a[0])  # what comes from another process may be read-only
-    return a[0], sums
-
-
-class Problem:
+class FlatProblem(Problem[Point]):
     """Minimise the weighted mean of |x − m| + <x − m, tilt> over m."""
 
     def __init__(
@@ -54,129 +39,75 @@ class Problem:
         n_jobs: int | None = None,
         progress: bool = False,
     ) -> None:
-        self.rows, self.inner, self.omit_nan, self.n_jobs = rows, inner, omit_nan, n_jobs
-        self.tilt = read_only(tilt)  # in whitened coordinates
-        self.n_sweeps, self.progress = 0, progress
-        # Weights are scaled to sum to at most one, so that a sum overflows only if a term does.
-        self.unit = 2.0 ** -rows.n.bit_length()
-        if weights is not None:
-            exponent = math.frexp(weights.max())[1]
-            if abs(exponent) > 500:
-                weights, exponent = np.ldexp(weights, -exponent), 0
-            self.unit *= 2.0**-exponent
-        self.weights = weights
+        super().__init__(rows, weights, omit_nan, n_jobs, progress)
+        self.inner, self.tilt = inner, read_only(tilt) if tilt.size else EMPTY  # whitened
 
-    def sample(self, indices: Array) -> "Problem":
+    def sample(self, indices: Array) -> "FlatProblem":
         """The same problem on some of the rows. A full sweep will report missing values."""
         weights = None if self.weights is None else self.weights[indices]
-        return Problem(Rows(self.rows.take(indices)), weights, self.inner, self.tilt, True, 1)
+        return FlatProblem(Rows(self.rows.take(indices)), weights, self.inner, self.tilt, True, 1)
 
-    def part(self, rows: Rows, weights: Array | None) -> "Problem":
-        """Some of the rows as a plain problem on one thread, whose raw sums add to this one's."""
-        part = Problem(rows, None, self.inner, self.tilt, self.omit_nan, 1)
+    def plain_part(self, rows: Rows, weights: Array | None) -> "FlatProblem":
+        """A `part` that goes through the ordinary kernel, whatever this one does."""
+        part = FlatProblem(rows, None, self.inner, self.tilt, self.omit_nan, 1)
         part.weights, part.unit = weights, self.unit
         return part
 
-    def reduce(
-        self,
-        function: Callable[["Problem", int], BlockResult],
-        combine: Callable[[BlockResult, BlockResult], BlockResult],
-    ) -> BlockResult:
-        """Combine `function(part, its first row)` over parts that lie apart. Here there is one."""
-        return function(self, 0)
-
-    def shown(self, results: Iterable[BlockResult], total: int) -> Iterable[BlockResult]:
-        return sweep_progress(results, self.progress, self.n_sweeps, total)
-
-    def block_weights(self, start: int) -> Floats:
-        """The weights of a block, or an empty array if all rows weigh the same."""
-        if self.weights is None:
-            return EMPTY
-        part = self.weights[start : start + self.rows.block_rows]
-        return read_only(np.require(part, np.float64, ["C", "A"]))
-
-    def usable(self, start: int, block: Array) -> Array:
-        """Which rows of a block count."""
-        counts: Any = np.isfinite(block).all(axis=1)
-        return counts if self.weights is None else counts & (self.block_weights(start) > 0)
-
-    def map_blocks(
-        self, function: Callable[[int, Array], BlockResult], result_bytes: int = 0
-    ) -> Iterator[BlockResult]:
-        """`function(start, block)` for each block, in order."""
+    def descend_at_once(self, start: Point, settings: tuple[float, int, bool]) -> Descent | None:
+        """Where a sweep is one short call of the plain kernel."""
         rows = self.rows
-        return map_in_order(
-            lambda start: function(start, rows.block(start)), rows.starts, self.n_jobs, result_bytes
-        )
+        is_plain = type(self) is FlatProblem and type(self.inner) is InnerProduct
+        is_short = rows.n <= min(rows.block_rows, _NARROW_FROM - 1) and rows.is_in_place
+        if not is_plain or not is_short or self.progress or rows.n * rows.p > BLOCK_ELEMENTS:
+            return None
+        block = rows.block(0), self.block_weights(0), self.unit, self.tilt, self.omit_nan
+        n_sweeps, run = descend_on_block(block, start.high, settings)
+        self.n_sweeps += n_sweeps
+        return run and Descent(Point(run[0]), *run[1:])
 
-    def plain_block(self) -> Array | None:
-        """All the rows, if a sweep is one short call of the plain kernel."""
-        rows = self.rows
-        is_plain = type(self) is Problem and type(self.inner) is InnerProduct and not self.progress
-        is_short = (
-            rows.n <= min(rows.block_rows, _NARROW_FROM - 1) and rows.n * rows.p <= BLOCK_ELEMENTS
-        )
-        return rows.block(0) if is_plain and is_short else None
+    def walk(self, start: Point) -> Walk:
+        return _StraightWalk(self, start)
 
-    def sweep(self, point: Point) -> Floats:
-        """The finished sums at a point, with the pull in whitened coordinates."""
-        self.n_sweeps += 1
-        _, sums = self.reduce(lambda part, first: (first, part.raw_sums(point)), _joined)
-        if sums[WEIGHT] == 0:
-            raise NoRowsError(
-                f"{self.rows.label} has no rows left: each has a missing value or zero weight."
-            )
+    def row_point(self, index: int) -> Point:
+        return Point(self.rows.row(index))
+
+    def midpoint(self, a: Point, b: Point) -> Point:
+        return Point(a.high / 2 + b.high / 2)
+
+    def length(self, point: Point, vector: Floats) -> float:
+        return norm(vector)
+
+    def finish(self, point: Point, sums: Floats) -> None:
         if self.inner.stretch is not None:
             sums[PULL:] *= self.inner.stretch
         finish(sums, self.tilt)
-        return sums
 
-    @staticmethod
-    def merged(parts: Iterable[tuple[int, Floats]]) -> Floats:
-        """Add the sums of blocks, each given with its first row, into those of the first."""
-        later = iter(parts)
-        _, sums = next(later)
-        for start, more in later:
-            merge(sums, more, start)
-        return sums
-
-    def raw_sums(self, point: Point) -> Floats:
-        size = PULL + self.rows.p
+    def block_sweeper(self, point: Point) -> Callable[[int], Floats]:
         centre, fine = self._kernel_point(point)
         is_narrow = self.rows.p <= kernels.NARROW_MOST and self.rows.n >= _NARROW_FROM
         narrow = tuple(centre.tolist()) if is_narrow and fine is None else None
 
-        def sweep_block(start: int) -> tuple[int, Floats]:
-            sums, weights = np.empty(size), self.block_weights(start)
+        def sweep_block(start: int) -> Floats:
+            sums, weights = np.empty(PULL + self.rows.p), self.block_weights(start)
             block = self._kernel_block(start, self.rows.compact_block(start), point)
             kernels.sweep(block, weights, self.unit, centre, fine, narrow, self.omit_nan, sums)
             if sums[BAD_ROW] >= 0:
                 self.rows.refuse(start + int(sums[BAD_ROW]))
-            return start, sums
+            return sums
 
-        if self.rows.n <= self.rows.block_rows and not self.progress:
-            return sweep_block(0)[1]
-        parts = map_in_order(sweep_block, self.rows.starts, self.n_jobs, 8 * size)
-        return self.merged(self.shown(parts, len(self.rows.starts)))
+        return sweep_block
+
+    def block_along(self, block: Array, point: Point, direction: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.einsum("ij,j->i", self.inner.whiten(block - point.high), direction)
 
     def block_distances(self, start: int, block: Array, point: Point) -> Floats:
-        """Distances of a block's rows to a point; NaN for a row that is left out."""
         out = np.empty(len(block))
         kernels.distances(self._kernel_block(start, block, point), *self._kernel_point(point), out)
         if math.isnan(out.min()):
             refused = np.isinf(block).any(axis=1) if self.omit_nan else np.isnan(out)
             if refused.any():
                 self.rows.refuse(start + int(np.argmax(refused)))
-        return out
-
-    def distances(self, point: Point) -> Floats:
-        out = np.empty(self.rows.n)
-
-        def fill(start: int, block: Array) -> None:
-            out[start : start + len(block)] = self.block_distances(start, block, point)
-
-        for _ in self.map_blocks(fill):
-            pass
         return out
 
     def _kernel_point(self, point: Point) -> tuple[Floats, Floats | None]:
@@ -223,7 +154,6 @@ class Problem:
         return float(sums[CURVATURE]) * spacing
 
     def displacement(self, origin: Point, target: Point) -> Floats:
-        """The whitened step from one point to another."""
         with np.errstate(all="ignore"):
             step = target.high - origin.high
             if target.low is not None:
@@ -231,3 +161,30 @@ class Problem:
             if origin.low is not None:
                 step -= origin.low
             return self.inner.whiten(step)
+
+
+class _StraightWalk:
+    is_full = False
+    point: Point
+    sums: Floats
+
+    def __init__(self, problem: FlatProblem, start: Point) -> None:
+        self._problem, self._trial, self.size = problem, start, problem.rows.p
+
+    def prepare(self, state: np.void) -> None:
+        """The solver's defaults are those of flat space."""
+
+    def seen(self) -> Floats:
+        self._trial_sums = self._problem.sweep(self._trial)
+        return self._trial_sums
+
+    def accept(self, state: np.void) -> Floats:
+        self.point, self.sums = self._trial, self._trial_sums
+        return self.point.high
+
+    def try_step(self, step: Floats) -> None:
+        self._trial = self._problem.move(self.point, self.sums, step)
+
+    def try_row(self, index: int, step: Floats) -> None:
+        self._trial = self._problem.row_point(index)
+        step[:] = self._problem.displacement(self.point, self._trial)

@@ -10,10 +10,11 @@ import numpy as np
 
 from ...core._threads import map_in_order
 from ...core._types import Array, Floats
-from ...core.data._rows import Rows
-from ...core.data._source import Sparse
+from ...core.data._rows import Rows, Selection
+from ...core.data._source import Entries
 from ...core.kernels._jit import kernel, read_only
 from ...core.kernels._vectors import SAFE_SQUARE_MAX, SAFE_SQUARE_MIN, norm
+from ...core.solve._problem import merged
 from ...core.solve._sums import (
     ATOM,
     CURVATURE,
@@ -25,7 +26,7 @@ from ...core.solve._sums import (
     note_nearest,
 )
 from .._inner_product import InnerProduct
-from ._flat_problem import Point, Problem
+from ._flat_problem import FlatProblem, Point
 
 _BLOCK_ENTRIES = 1 << 19
 
@@ -74,29 +75,34 @@ def _add_up(
         sums[PULL + j] -= sums[CURVATURE] * point[j]
 
 
-class SparseProblem(Problem):
+class SparseProblem(FlatProblem):
+    @property
+    def _entries(self) -> Entries:
+        assert self.rows.source.entries is not None
+        return self.rows.source.entries
+
     def _is_plain(self, point: Point) -> bool:
         return type(self.inner) is InnerProduct and point.low is None
 
     def _spans(self) -> list[slice]:
         """Runs of rows with about equally many entries, and enough to outweigh work of order p."""
-        ends = self.rows.source.matrix.indptr
+        ends = self._entries.ends
         marks = np.arange(0, ends[-1], max(_BLOCK_ENTRIES, 4 * self.rows.p))
         edges = np.unique([0, *np.searchsorted(ends, marks), self.rows.n]).tolist()
         return list(map(slice, edges[:-1], edges[1:]))
 
     def _read(self, span: slice, point: Point) -> tuple[tuple[Array, Array, Floats], Floats]:
-        matrix = self.rows.source.matrix
-        ends = matrix.indptr[span.start : span.stop + 1]
+        stored = self._entries
+        ends = stored.ends[span.start : span.stop + 1]
         entries, distances = slice(ends[0], ends[-1]), np.empty(len(ends) - 1)
-        values = np.ascontiguousarray(matrix.data[entries], np.float64)
-        arrays = ends - ends[0], read_only(matrix.indices[entries]), read_only(values)
+        values = np.ascontiguousarray(stored.values[entries], np.float64)
+        arrays = ends - ends[0], read_only(stored.columns[entries]), read_only(values)
         _write_distances(*arrays, point.high, distances)
         return arrays, distances
 
-    def _dense_part(self, indices: Array) -> Problem:
-        rows = Rows(Sparse(self.rows.source.matrix[indices]), numbers=indices)
-        return self.part(rows, None if self.weights is None else self.weights[indices])
+    def _dense_part(self, indices: Array) -> FlatProblem:
+        rows = Rows(Selection(self.rows, indices), numbers=indices)
+        return self.plain_part(rows, None if self.weights is None else self.weights[indices])
 
     def raw_sums(self, point: Point) -> Floats:
         if not self._is_plain(point):
@@ -120,7 +126,7 @@ class SparseProblem(Problem):
 
         spans = self._spans()
         parts = map_in_order(sweep_span, spans, self.n_jobs, 8 * self.rows.p)
-        return self.merged(self.shown(parts, len(spans)))
+        return merged(self.shown(parts, len(spans)))
 
     def distances(self, point: Point) -> Floats:
         if not self._is_plain(point):

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core._types import Array, Floats
-from ...core.solve._sums import ATOM, PULL
+from ...core.solve._sums import ATOM, FARTHEST_DISTANCE, FARTHEST_ROW, PULL
 from .. import yang
 from ..geometries._geometry import Frame
-from ..sweeps._curved_problem import FARTHEST_DISTANCE, FARTHEST_ROW, ManifoldProblem, touching
+from ..sweeps._curved_problem import CurvedProblem, touching
 from ._curvature import Curvature
 
 _MOST_ROUNDS = 12
@@ -38,7 +38,7 @@ class Ball(NamedTuple):
 
 
 def enclose(
-    problem: ManifoldProblem, centre: Frame, sums: Floats, enough: float = 0.0
+    problem: CurvedProblem, centre: Frame, sums: Floats, enough: float = 0.0
 ) -> tuple[Frame, float]:
     """A nearly smallest ball, from the sums at a first centre.
 
@@ -77,26 +77,32 @@ def _smallest_ball(gram: Floats) -> tuple[Floats, float]:
     return shares, math.sqrt(max(0.0, shares @ squares - shares @ gram @ shares))
 
 
-def common_direction(problem: ManifoldProblem, frame: Frame) -> Floats | None:
+def common_direction(problem: CurvedProblem, frame: Frame) -> Floats | None:
     """A unit vector of a geodesic through the frame that holds all the data, if there is one."""
-    geometry, direction = problem.geometry, np.empty(0)
+    geometry = problem.geometry
+
+    def follow(block: Floats, weights: Floats, direction: Floats) -> Floats | None:
+        units, distances = geometry.units(frame, block)
+        counted = (distances > touching(frame)) & (weights > 0)
+        units, distances = units[counted], distances[counted]
+        if not len(units):
+            return direction
+        direction = direction if direction.size else units[np.argmax(distances)]
+        across = np.minimum(*(np.abs(units + side * direction).max(axis=1) for side in (1, -1)))
+        blur = 1e-9 + 16 * frame.resolution / distances
+        return None if (across > blur * np.abs(direction).max()).any() else direction
+
+    found: Floats | None = np.empty(0)
     for start in problem.starts:
+        block, weights = problem.counted_block(start)
         for count in (8, None):  # a few rows nearly always settle it
-            units, distances = geometry.units(frame, problem.block(start)[:count])
-            counted = (distances > touching(frame)) & (problem.block_weights(start)[:count] > 0)
-            units, distances = units[counted], distances[counted]
-            if not len(units):
-                continue
-            direction = direction if direction.size else units[np.argmax(distances)]
-            across = np.minimum(*(np.abs(units + side * direction).max(axis=1) for side in (1, -1)))
-            blur = 1e-9 + 16 * frame.resolution / distances
-            if (across > blur * np.abs(direction).max()).any():
+            if found is None or (found := follow(block[:count], weights[:count], found)) is None:
                 return None
-    return direction
+    return found
 
 
 def find_guarantee(
-    problem: ManifoldProblem, frame: Frame, sums: Floats, curvature: Curvature | None
+    problem: CurvedProblem, frame: Frame, sums: Floats, curvature: Curvature | None
 ) -> Guarantee:
     """For a point that meets the optimality condition, with the sums there."""
     if sums[ATOM] > 0.5 + 1e-12:
@@ -109,7 +115,7 @@ def find_guarantee(
 
 
 def is_convex(
-    problem: ManifoldProblem, frame: Frame, sums: Floats, curvature: Curvature | None
+    problem: CurvedProblem, frame: Frame, sums: Floats, curvature: Curvature | None
 ) -> bool:
     """Whether the data and the frame share a set on which the objective is known to be convex."""
     if curvature is None or curvature.injectivity_radius is None:

@@ -4,11 +4,11 @@ import math
 
 from ...core._types import Floats
 from ...core.solve import _quasi_newton as commands
+from ...core.solve._problem import Descent
 from ...core.solve._result import Recorder
 from ...core.solve._sums import CURVATURE, OBJECTIVE, PULL, RESIDUAL
 from ..geometries._geometry import Frame
-from ..sweeps._curved_problem import ManifoldProblem
-from ..sweeps._transport import Outcome
+from ..sweeps._curved_problem import CurvedProblem
 
 
 class Iterates:
@@ -16,7 +16,7 @@ class Iterates:
 
     def __init__(
         self,
-        problem: ManifoldProblem,
+        problem: CurvedProblem,
         start: Frame,
         tol: float,
         max_iter: int,
@@ -51,13 +51,13 @@ class Iterates:
     def is_over(self) -> bool:
         return not self.sums[RESIDUAL] > self._tol or self.n_iter >= self._max_iter
 
-    def outcome(self) -> Outcome:
+    def outcome(self) -> Descent:
         command = commands.STALLED if math.isnan(self.sums[RESIDUAL]) else commands.MAX_ITER
         is_median = self._best[1][RESIDUAL] <= self._tol
-        return Outcome(*self._best, commands.CONVERGED if is_median else command, self.n_iter)
+        return Descent(*self._best, commands.CONVERGED if is_median else command, self.n_iter)
 
 
-def weiszfeld(run: Iterates, rate: float) -> Outcome:
+def weiszfeld(run: Iterates, rate: float) -> Descent:
     """Fletcher et al.: x <- exp(x, rate·Σ(w·log/d)/Σ(w/d)), over the rows apart from x."""
     while not run.is_over:
         run.step(run.sums[PULL:] * (rate / run.sums[CURVATURE]))

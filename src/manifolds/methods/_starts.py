@@ -5,24 +5,24 @@ import numpy as np
 from ...core.data._rows import Rows
 from ...core.solve._sums import OBJECTIVE
 from ..geometries._geometry import Frame
-from ..sweeps._curved_problem import ManifoldProblem
+from ..sweeps._curved_problem import CurvedProblem
 
 
-def survey_rows(problem: ManifoldProblem) -> int:
+def survey_rows(problem: CurvedProblem) -> int:
     """How many rows stand in for all while starts are sought."""
     return 1024 if problem.geometry.is_fast else 128
 
 
-def central_frame(problem: ManifoldProblem) -> Frame:
+def central_frame(problem: CurvedProblem) -> Frame:
     """The most central of a few rows."""
     few = problem.sample(3)
-    frames = [few.frame(i) for i in range(few.rows.n)]
+    frames = [few.row_point(i) for i in range(few.rows.n)]
     return frames[
         int(np.argmin([np.nan_to_num(few.sweep(f)[OBJECTIVE], nan=np.inf) for f in frames]))
     ]
 
 
-def best_rows(problem: ManifoldProblem) -> list[Frame]:
+def best_rows(problem: CurvedProblem) -> list[Frame]:
     """Rows to start from where there may be several local minima: the best, then unlike ones."""
     geometry = problem.geometry
     n_candidates, n_starts = (48, 3) if geometry.is_fast else (10, 2)
@@ -33,7 +33,7 @@ def best_rows(problem: ManifoldProblem) -> list[Frame]:
     frames = [geometry.frame(row) for row in rows]
     objectives = np.array([judges.sweep(frame)[OBJECTIVE] for frame in frames])
     order = np.argsort(objectives)[: max(1, np.count_nonzero(~np.isnan(objectives)))]
-    candidates = ManifoldProblem(geometry, Rows(rows[order]))
+    candidates = CurvedProblem(geometry, Rows(rows[order]))
     chosen, gaps = list(order[:n_starts]), candidates.distances(frames[order[0]])
     for _ in range(n_starts):
         chosen.append(order[np.argmax(gaps)])

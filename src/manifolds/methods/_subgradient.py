@@ -9,14 +9,14 @@ import numpy as np
 
 from ...core._checks import check_choice, check_real
 from ...core._types import Floats
+from ...core.solve._problem import Descent
 from ...core.solve._result import Recorder
-from ...core.solve._sums import NEAREST_DISTANCE, NEAREST_ROW, PULL, RESIDUAL
+from ...core.solve._sums import FARTHEST_DISTANCE, NEAREST_DISTANCE, NEAREST_ROW, PULL, RESIDUAL
 from .. import yang
 from ..bounds._ball import Ball, enclose
 from ..bounds._curvature import Curvature
 from ..geometries._geometry import Frame
-from ..sweeps._curved_problem import FARTHEST_DISTANCE, ManifoldProblem
-from ..sweeps._transport import Outcome
+from ..sweeps._curved_problem import CurvedProblem
 from ._iterates import Iterates
 from ._starts import best_rows, central_frame
 
@@ -42,7 +42,7 @@ def check_step_sequence(value: Any) -> Callable[[int], float]:
 
 
 def find_ball(
-    problem: ManifoldProblem, curvature: Curvature, centre: Frame | None, radius: float | None
+    problem: CurvedProblem, curvature: Curvature, centre: Frame | None, radius: float | None
 ) -> tuple[Frame, Ball, float]:
     """The ball and its step bound. The default radius allows the longest steps."""
     if centre is None:
@@ -66,14 +66,14 @@ def find_ball(
 
 
 def subgradient(
-    problem: ManifoldProblem,
+    problem: CurvedProblem,
     found: tuple[Frame, Ball, float],
     start: Frame | None,
     sequence: Callable[[int], float],
     tol: float,
     max_iter: int,
     recorder: Recorder | None,
-) -> tuple[Outcome, SubgradientRun]:
+) -> tuple[Descent, SubgradientRun]:
     geometry, (centre, ball, bound) = problem.geometry, found
     if start is None:
         start = centre if ball.is_admissible else best_rows(problem)[0]
@@ -87,7 +87,7 @@ def subgradient(
         # Iterates never land on an atom by chance, so test Theorem 2.2 at one within reach.
         if 0 < run.sums[NEAREST_DISTANCE] <= length and row not in tried:
             tried.add(row)
-            atom = problem.frame(row)
+            atom = problem.row_point(row)
             if (sums := problem.sweep(atom))[RESIDUAL] <= tol:
                 run.finish_at(atom, sums)
                 break
@@ -98,7 +98,7 @@ def subgradient(
     return run.outcome(), SubgradientRun(ball, bound, np.array(steps), tau)
 
 
-def _strong_convexity(problem: ManifoldProblem, ball: Ball) -> float | None:
+def _strong_convexity(problem: CurvedProblem, ball: Ball) -> float | None:
     """τ of Theorem 3.7, with ε and η from disjoint triples of rows.
 
     Three points within ε of one geodesic meet a triangle inequality to within 6ε. So each triple
@@ -106,12 +106,12 @@ def _strong_convexity(problem: ManifoldProblem, ball: Ball) -> float | None:
     """
     indices = problem.spread_rows(3 * _TRIPLES)
     triples = indices[: len(indices) // 3 * 3].reshape(3, -1).T
-    weights = np.ones(problem.rows.n) if problem.weights is None else problem.weights
+    weights = np.concatenate([problem.counted_block(start)[1] for start in problem.starts])
     weights = weights / weights.max()
     widths = np.zeros(len(triples))
     for k, triple in enumerate(triples):
         points = problem.rows.take(triple).astype(np.float64)
-        sides = [problem.geometry.units(problem.frame(i), points)[1] for i in triple[:2]]
+        sides = [problem.geometry.units(problem.row_point(i), points)[1] for i in triple[:2]]
         a, b, c = sorted([sides[0][1], sides[0][2], sides[1][2]])
         widths[k] = (a + b - c - 1e-9 * c) / 6
     if not widths.size or widths.max() <= 0:

@@ -1,22 +1,22 @@
 """Weighted points on a manifold, seen through sweeps."""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import TypeVar
+from collections.abc import Callable
 
 import numpy as np
 
-from ...core._optional import sweep_progress
-from ...core._threads import map_in_order
 from ...core._types import Array, Floats
 from ...core.data._rows import Rows
 from ...core.kernels import _simd as simd
 from ...core.kernels._jit import helper, kernel, read_only
 from ...core.kernels._simd import LANES
+from ...core.solve._problem import EMPTY, Problem, Walk
 from ...core.solve._sums import (
     ATOM,
     BAD_ROW,
     CURVATURE,
+    FARTHEST_DISTANCE,
+    FARTHEST_ROW,
     NEAREST_DISTANCE,
     OBJECTIVE,
     PULL,
@@ -24,17 +24,14 @@ from ...core.solve._sums import (
     WEIGHT,
     clear,
     finish,
-    merge,
     note_nearest,
 )
 from ...euclidean.starts._sample import spread_indices
-from ...euclidean.sweeps._flat_problem import EMPTY
-from .._points import block_size, check_block
+from .._points import check_block
 from ..geometries._geometry import Frame, Geometry
+from ._transport import GeodesicWalk
 
-BlockResult = TypeVar("BlockResult")
-
-FARTHEST_DISTANCE, FARTHEST_ROW = RESIDUAL + 1, RESIDUAL + 2  # further slots of the sums
+_BLOCK_ELEMENTS = 1 << 16
 
 
 def touching(frame: Frame) -> float:
@@ -86,7 +83,9 @@ def _note_row(units: Floats, i: int, distance: float, weight: float, sums: Float
             sums[BAD_ROW] = i
 
 
-class ManifoldProblem:
+class CurvedProblem(Problem[Frame]):
+    _filler: Floats | None = None  # a point that stands in, with no weight, for missing ones
+
     def __init__(
         self,
         geometry: Geometry,
@@ -95,94 +94,134 @@ class ManifoldProblem:
         n_jobs: int | None = 1,
         progress: bool = False,
     ) -> None:
-        self.geometry, self.rows, self.weights = geometry, rows, weights
-        self.n_jobs = n_jobs if geometry.is_fast else 1
-        self.n_sweeps, self._progress = 0, progress
-        self._size = block_size(rows)
-        self.starts = range(0, rows.n, self._size)
-        self._largest = 1.0 if weights is None else float(weights.max())
-        self._ones = read_only(np.ones(min(rows.n, self._size)))
+        super().__init__(rows, weights, False, n_jobs if geometry.is_fast else 1, progress)
+        self.geometry, self.block_rows = geometry, self._block_rows_for(rows)
+        self._equal = read_only(np.full(min(rows.n, self.block_rows), self.unit))
 
-    def check(self) -> None:
+    def _block_rows_for(self, rows: Rows) -> int:
+        return max(1, _BLOCK_ELEMENTS // max(1, rows.p) // LANES) * LANES
+
+    def check(self, omit_nan: bool | None = None) -> None:
+        """Refuse points off the manifold. Missing ones are refused, or left out from here on."""
+
+        def of_block(part: CurvedProblem, start: int, first: int) -> tuple[bool, float]:
+            block = part.block(start)
+            missing = check_block(part.geometry, part.rows, start, block, omit_nan)
+            kept = np.delete(np.arange(len(block)), missing) if missing.size else [0]
+            return bool(missing.size), first + start + kept[0] if len(kept) else math.inf
+
         self.rows.require_data()
-        list(self.map_blocks(lambda start, X: check_block(self.geometry, self.rows, start, X)))
+        has_gaps, row = self.reduce_blocks(of_block, lambda a, b: (a[0] or b[0], min(a[1], b[1])))
+        if row == math.inf:
+            self.refuse_no_rows()
+        self._filler = self.rows.row(int(row)) if has_gaps else None
 
     def block(self, start: int) -> Floats:
-        return np.asarray(self.rows.block(start, start + self._size), np.float64)
+        return np.asarray(super().block(start), np.float64)
 
-    def block_weights(self, start: int) -> Floats:
-        if self.weights is None:
-            return self._ones[: self.rows.n - start]
-        part = self.weights[start : start + self._size]
-        return read_only(np.divide(part, self._largest, dtype=np.float64))
+    def counted_block(self, start: int) -> tuple[Floats, Floats]:
+        """Points of the manifold, and their weights in `unit`s."""
+        block = self.block(start)
+        weights = self._equal[: len(block)]
+        if self.weights is not None:
+            weights = read_only(self.block_weights(start) * self.unit)
+        if self._filler is not None:
+            weights = read_only(weights * ~np.isnan(block).any(axis=1))
+        return self._filled(block), weights
 
-    def map_blocks(self, function: Callable[[int, Floats], BlockResult]) -> Iterator[BlockResult]:
-        return map_in_order(
-            lambda start: function(start, self.block(start)),
-            self.starts,
-            self.n_jobs,
-            8 * self.rows.p,
-        )
+    def _filled(self, block: Floats) -> Floats:
+        if self._filler is None:
+            return block
+        return np.where(np.isnan(block).any(axis=1, keepdims=True), self._filler, block)
 
-    def frame(self, index: int) -> Frame:
+    def walk(self, start: Frame) -> Walk:
+        return GeodesicWalk(self, start)
+
+    def row_point(self, index: int) -> Frame:
         return self.geometry.frame(self.rows.row(index))
 
-    def spread_rows(self, count: int) -> Array:
-        """Up to `count` rows of positive weight, from all over the data."""
-        if self.weights is None:
-            return spread_indices(self.rows.n, count)
-        counted = np.flatnonzero(self.weights)
-        return counted[spread_indices(len(counted), count)]
+    def displacement(self, origin: Frame, target: Frame) -> Floats:
+        return self.geometry.log(origin, target.row)
 
-    def sample(self, count: int) -> "ManifoldProblem":
-        """The same problem on about `count` rows, drawn in proportion to their weight."""
-        if self.weights is None:
-            return ManifoldProblem(self.geometry, Rows(self.rows.take(self.spread_rows(count))))
-        edges = np.cumsum(self.weights / self._largest, dtype=np.float64)
-        marks = (spread_indices(1 << 40, count) + 0.5) * (edges[-1] / (1 << 40))
-        indices, repeats = np.unique(np.searchsorted(edges, marks), return_counts=True)
-        return ManifoldProblem(self.geometry, Rows(self.rows.take(indices)), repeats)
+    def midpoint(self, a: Frame, b: Frame) -> Frame:
+        return self.geometry.moved(a, self.displacement(a, b) / 2)
 
-    def distances(self, frame: Frame) -> Floats:
-        found = np.concatenate(list(self.map_blocks(lambda _, X: self.geometry.units(frame, X)[1])))
-        found[found <= touching(frame)] = 0.0
-        return found
+    def length(self, point: Frame, vector: Floats) -> float:
+        return self.geometry.length(point, vector)
 
-    def sweep(self, frame: Frame) -> Floats:
-        """The finished sums. Where the geometry fails, the objective is NaN and BAD_ROW is set."""
-        self.n_sweeps += 1
-        geometry, near = self.geometry, touching(frame)
+    def draw(self, count: int, by_weight: bool) -> tuple[Array, Array | None]:
+        """About `count` rows that count, from all over the data, and how often each was drawn."""
+        if self.weights is None and self._filler is None:
+            return spread_indices(self.rows.n, count), None
 
-        def sweep_block(start: int, block: Floats) -> tuple[int, Floats]:
-            sums = np.empty(PULL + geometry.vector_size)
-            _add_up(*geometry.units(frame, block), self.block_weights(start), near, sums)
-            return start, sums
+        def chances(part: CurvedProblem, start: int) -> Floats:
+            weights = part.counted_block(start)[1]
+            return np.cumsum(weights if by_weight else weights > 0, dtype=np.float64)
 
-        parts = iter(
-            sweep_progress(
-                self.map_blocks(sweep_block), self._progress, self.n_sweeps, len(self.starts)
-            )
+        totals = self.reduce_blocks(
+            lambda part, start, first: [(first + start, chances(part, start)[-1])], list.__add__
         )
-        _, sums = next(parts)
-        for start, later in parts:
-            merge(sums, later, start)
-            if later[FARTHEST_DISTANCE] > sums[FARTHEST_DISTANCE]:
-                sums[FARTHEST_DISTANCE] = later[FARTHEST_DISTANCE]
-                sums[FARTHEST_ROW] = start + later[FARTHEST_ROW]
-            if later[BAD_ROW] >= 0 > sums[BAD_ROW]:
-                sums[BAD_ROW] = start + later[BAD_ROW]
+        edges = np.cumsum([0.0, *(total for _, total in totals)])
+        if edges[-1] == 0:
+            self.refuse_no_rows()
+        steps = 1 << 40 if by_weight else int(edges[-1])
+        marks = (spread_indices(steps, count) + 0.5) * (edges[-1] / steps)
+        owners = np.searchsorted(edges, marks) - 1
+        due = {totals[k][0]: marks[owners == k] - edges[k] for k in set(owners.tolist())}
+
+        def pick(part: CurvedProblem, start: int, first: int) -> list[Array]:
+            if first + start not in due:
+                return []
+            below = chances(part, start)
+            return [first + start + np.searchsorted(below, due[first + start].clip(0, below[-1]))]
+
+        return np.unique(np.concatenate(self.reduce_blocks(pick, list.__add__)), return_counts=True)
+
+    def spread_rows(self, count: int) -> Array:
+        return self.draw(count, by_weight=False)[0]
+
+    def sample(self, count: int) -> "CurvedProblem":
+        """The same problem on about `count` rows, drawn in proportion to their weight."""
+        indices, repeats = self.draw(count, by_weight=True)
+        return CurvedProblem(self.geometry, Rows(self.rows.take(indices)), repeats)
+
+    def block_distances(self, start: int, block: Array, point: Frame) -> Floats:
+        found = self.geometry.units(point, self._filled(block))[1]
+        found[found <= touching(point)] = 0.0
+        return found if self._filler is None else found + 0 * block.sum(axis=1)
+
+    def block_along(self, block: Array, point: Frame, direction: Floats) -> Floats:
+        units, distances = self.geometry.units(point, self._filled(block))
+        cosines = self.geometry.gram(point, direction[np.newaxis], units)[0]
+        return cosines * distances * (distances > touching(point))
+
+    def block_sweeper(self, point: Frame) -> Callable[[int], Floats]:
+        geometry, near = self.geometry, touching(point)
+
+        def sweep_block(start: int) -> Floats:
+            sums, (block, weights) = (
+                np.empty(PULL + geometry.vector_size),
+                self.counted_block(start),
+            )
+            _add_up(*geometry.units(point, block), weights, near, sums)
+            return sums
+
+        return sweep_block
+
+    def finish(self, point: Frame, sums: Floats) -> None:
+        """Where the geometry fails, the objective is NaN and BAD_ROW is set."""
         finish(sums, EMPTY)
         if sums[BAD_ROW] >= 0:
             sums[OBJECTIVE] = sums[RESIDUAL] = math.nan
-        elif not geometry.is_orthonormal:
-            sums[RESIDUAL] = max(0.0, geometry.length(frame, sums[PULL:]) - sums[ATOM])
-        return sums
+        elif not self.geometry.is_orthonormal:
+            sums[RESIDUAL] = max(0.0, self.length(point, sums[PULL:]) - sums[ATOM])
 
     def first_sweep(self, frame: Frame) -> Floats:
         sums = self.sweep(frame)
         if sums[BAD_ROW] >= 0:
             raise ValueError(
                 f"The space gives no finite logarithm from the start to point "
-                f"{int(sums[BAD_ROW])} of X. Pass another init, or check that point."
+                f"{self.rows.number(int(sums[BAD_ROW]))} of {self.rows.label}. Pass another init, "
+                "or check that point."
             )
         return sums

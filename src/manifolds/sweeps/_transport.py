@@ -1,4 +1,4 @@
-"""Drive the compiled quasi-Newton solver on a manifold.
+"""The move on a manifold.
 
 The solver wants orthonormal coordinates in which a geodesic keeps its direction. Each step
 therefore adds a plane rotation that turns the direction of arrival into that of departure. On
@@ -7,28 +7,21 @@ basis, which grows to hold each new pull, so that no dimension² products are ne
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...core._types import Floats
 from ...core.kernels._vectors import norm
-from ...core.solve import _quasi_newton as solver
-from ...core.solve._result import Recorder
 from ...core.solve._sums import CURVATURE, OBJECTIVE, PULL, RESIDUAL
-from ...euclidean.sweeps._flat_problem import EMPTY
 from ..geometries._geometry import Frame, Geometry
-from ._curved_problem import ManifoldProblem
+
+if TYPE_CHECKING:
+    from ._curved_problem import CurvedProblem
 
 _MOST_BASIS_VECTORS = 48
 _LONGEST_STEP = 30.0  # in radii of curvature, well within what float64 can exponentiate
-
-
-class Outcome(NamedTuple):
-    frame: Frame
-    sums: Floats
-    command: int
-    n_iter: int
 
 
 def orthonormalised(geometry: Geometry, frame: Frame, vectors: Floats) -> Floats:
@@ -93,59 +86,48 @@ class _Place:
         return out * length
 
 
-def descend(
-    problem: ManifoldProblem,
-    start: Frame,
-    tol: float,
-    max_iter: int,
-    recorder: Recorder | None = None,
-    tests_rows: bool = True,
-) -> Outcome:
-    n_iter = 0
-    while True:
-        run = _descend(problem, start, (tol, max_iter - n_iter, tests_rows), recorder)
-        start, n_iter = run.frame, n_iter + run.n_iter
-        if run.command != solver.START:  # which means that the basis was full
-            return run._replace(n_iter=n_iter)
+class GeodesicWalk:
+    sums: Floats
 
+    def __init__(self, problem: "CurvedProblem", start: Frame) -> None:
+        self._problem, geometry = problem, problem.geometry
+        self.size = geometry.vector_size if geometry.is_orthonormal else _MOST_BASIS_VECTORS
+        self._base = self._trial = _Place(geometry, start, np.empty((0, geometry.vector_size)))
+        self.point, self.is_full, self._trial_sums = start, False, problem.first_sweep(start)
 
-def _descend(
-    problem: ManifoldProblem,
-    start: Frame,
-    settings: tuple[float, int, bool],
-    recorder: Recorder | None,
-) -> Outcome:
-    geometry = problem.geometry
-    size = geometry.vector_size if geometry.is_orthonormal else _MOST_BASIS_VECTORS
-    states, vectors = np.zeros(1, solver.STATE), np.zeros((solver.N_VECTORS, size))
-    state, step = states[0], vectors[solver.STEP]
-    solver.reset(states, *settings)
-    state["max_length"] = _longest_step(geometry)
-    base = trial = _Place(geometry, start, np.empty((0, geometry.vector_size)))
-    base_sums = sums = problem.first_sweep(start)
-    while True:
-        seen = np.concatenate([sums[:PULL], trial.coordinates(sums[PULL:])])
-        command = solver.advance(states, vectors, seen, EMPTY)
-        if state["accepted"]:
-            base, base_sums = trial, sums
-            _allow_for_rounding(state, geometry, base.frame, sums)
-            if recorder is not None:
-                recorder.add(base.frame.row, sums[OBJECTIVE], sums[RESIDUAL], problem.n_sweeps)
-        if command not in (solver.TRY_STEP, solver.TRY_ROW):
-            return Outcome(base.frame, base_sums, command, int(state["n_iter"]))
-        if len(base.basis) == _MOST_BASIS_VECTORS and state["n_iter"]:
-            return Outcome(base.frame, base_sums, solver.START, int(state["n_iter"]))
+    def prepare(self, state: np.void) -> None:
+        state["max_length"] = _longest_step(self._problem.geometry)
+
+    def seen(self) -> Floats:
+        sums = self._trial_sums
+        return np.concatenate([sums[:PULL], self._trial.coordinates(sums[PULL:])])
+
+    def accept(self, state: np.void) -> Floats:
+        self._base, self.point, self.sums = self._trial, self._trial.frame, self._trial_sums
+        self.is_full = len(self._base.basis) == _MOST_BASIS_VECTORS
+        _allow_for_rounding(state, self._problem.geometry, self.point, self.sums)
+        return self.point.row
+
+    def try_step(self, step: Floats) -> None:
+        self._visit(lambda: self._problem.geometry.moved(self.point, self._base.vector(step)), step)
+
+    def try_row(self, index: int, step: Floats) -> None:
+        def reach() -> Frame:
+            frame = self._problem.row_point(index)
+            step[:] = self._base.coordinates(self._problem.displacement(self.point, frame))
+            return frame
+
+        self._visit(reach, step)
+
+    def _visit(self, reach: Callable[[], Frame], step: Floats) -> None:
         with np.errstate(all="ignore"):
             try:
-                if command == solver.TRY_ROW:
-                    frame = problem.frame(int(state["row"]))
-                    step[:] = base.coordinates(geometry.log(base.frame, frame.row))
-                else:
-                    frame = geometry.moved(base.frame, base.vector(step))
-                trial, sums = base.carried(frame, step), problem.sweep(frame)
+                frame = reach()
+                self._trial = self._base.carried(frame, step)
+                self._trial_sums = self._problem.sweep(frame)
             except (ValueError, ArithmeticError):  # a trial that left the manifold is refused
-                trial, sums = base, base_sums.copy()
-                sums[OBJECTIVE] = sums[RESIDUAL] = math.nan
+                self._trial, self._trial_sums = self._base, self.sums.copy()
+                self._trial_sums[OBJECTIVE] = self._trial_sums[RESIDUAL] = math.nan
 
 
 def _longest_step(geometry: Geometry) -> float:

@@ -12,7 +12,7 @@ from ...core.data._rows import Rows
 from ...euclidean._inner_product import check_direction, check_inner_product
 from ...euclidean._sandwich import check_width, unit_vectors
 from ...euclidean.starts._sample import central_row
-from ...euclidean.sweeps._flat_problem import Problem
+from ...euclidean.sweeps._flat_problem import FlatProblem
 from .._median_base import StreamingMedianBase
 from .._opening import Opening
 from .._stream import State
@@ -121,11 +121,12 @@ class AveragedGradientMedian(StreamingMedianBase):
         )
         return plan.start_at(plan.init) if plan.step and plan.init is not None else Opening(plan)
 
-    def _fit_rows(self, X: Any, rows: Rows, y: Any, weights: Array | None) -> None:
+    def _fit_rows(self, rows: Rows, y: Any, weights: Array | None) -> None:
         n_starts = check_integer("n_starts", self.n_starts)
         if n_starts == 1:
-            return super()._fit_rows(X, rows, y, weights)
-        problem = Problem(rows, weights, omit_nan=self.nan_policy == "omit")
+            return super()._fit_rows(rows, y, weights)
+        rows.keep()
+        problem = FlatProblem(rows, weights, omit_nan=self.nan_policy == "omit")
         central_row(problem)  # raises unless some row counts
         usable = np.flatnonzero(np.concatenate(list(problem.map_blocks(problem.usable))))
         drawn = check_random_state(self.random_state).choice(usable, n_starts)
@@ -135,7 +136,7 @@ class AveragedGradientMedian(StreamingMedianBase):
         best = None
         for start in starts:
             run = self._draft().set_params(n_starts=1, init=start)
-            run._fit_rows(X, rows, y, weights)
+            run._fit_rows(rows, y, weights)
             if best is None or run._excess(best.estimate_, rows, weights) < 0:
                 best = run
         self.__dict__.update(vars(best), n_starts=self.n_starts, init=self.init)

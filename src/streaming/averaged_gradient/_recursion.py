@@ -18,9 +18,9 @@ from ...core.kernels import _simd as simd
 from ...core.kernels._jit import inlined, kernel, read_only
 from ...core.kernels._simd import LANES
 from ...core.kernels._vectors import SAFE_SQUARE_MAX, SAFE_SQUARE_MIN, padded
+from ...core.solve._problem import EMPTY
 from ...euclidean._inner_product import DOT, InnerProduct
 from ...euclidean._sandwich import Sandwich, typical_distance, unit_vectors
-from ...euclidean.sweeps._flat_problem import EMPTY
 from ...euclidean.sweeps._row_kernels import measure_row
 from .._median_base import MedianSummary, exact_median
 from .._stream import Batch, require_finite

@@ -14,6 +14,7 @@ from ...core._optional import with_progress
 from ...core._random import check_random_state
 from ...core._status import warn
 from ...core._types import Array, Floats
+from ...core.data._door import enter
 from ...core.data._rows import Rows
 from .._estimator import StreamingEstimator
 from .._stream import Batch, State
@@ -27,7 +28,7 @@ _AUTO_STEPS = 10_000
 
 
 class StreamingRegression(InferenceMixin, StreamingEstimator):
-    _has_targets = True
+    _has_targets = _reads_y = True
     _is_logistic: bool
 
     def __init__(
@@ -103,13 +104,20 @@ class StreamingRegression(InferenceMixin, StreamingEstimator):
             )
         return Process.start(plan, Moments.empty(p, fading))
 
-    def _fit_rows(self, X: Any, rows: Rows, y: Any, weights: Array | None) -> None:
+    def _fit_rows(self, rows: Rows, y: Any, weights: Array | None) -> None:
         n_passes = None if self.n_passes is None else check_integer("n_passes", self.n_passes)
         if n_passes == 1:
-            return super()._fit_rows(X, rows, y, weights)
+            return super()._fit_rows(rows, y, weights)
+        rows.keep()
         self._begin(rows)
         targets, stream = self._targets(y, rows.n), self._stream
-        counted = np.arange(rows.n) if weights is None else np.flatnonzero(weights)
+        counts = np.ones(rows.n, bool) if weights is None else weights > 0
+        for start in rows.starts if rows.source.omits_missing else ():
+            block = rows.block(start)
+            counts[start : start + len(block)] &= ~rows.missing(start, block, None)
+        counted = np.flatnonzero(counts)
+        if not counted.size:
+            return None
 
         def batches() -> Iterator[Batch]:
             return filter(len, self._batches(rows, targets, weights, self.progress))
@@ -139,8 +147,8 @@ class StreamingRegression(InferenceMixin, StreamingEstimator):
                 shares = np.ones(len(part)) if weights is None else weights[part].astype(np.float64)
                 yield Batch(rows.take(part), shares, y[part])
 
-    def _take(self, X: Any, rows: Rows, y: Any, weights: Any, progress: bool = False) -> None:
-        super()._take(X, rows, y, weights, progress)
+    def _take(self, rows: Rows, y: Any, weights: Any, progress: bool = False) -> None:
+        super()._take(rows, y, weights, progress)
         if not self.standardize and self.method_ != "newton" and self._stream.n_rows:
             self._summary()  # an explosion belongs to the call that caused it
 
@@ -189,7 +197,7 @@ class StreamingRegression(InferenceMixin, StreamingEstimator):
 def check_target_shape(y: Any, n_rows: int) -> Array:
     if y is None:
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
-    values = np.atleast_1d(np.asarray(y))
+    values = np.atleast_1d(enter(y, "y").labels())
     values = column_or_1d(values, warn=True) if values.shape[1:] == (1,) else values
     if values.shape != (n_rows,):
         raise ValueError(f"y must have shape ({n_rows},), one for each row; got {values.shape}.")

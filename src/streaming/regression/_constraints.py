@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ...core._checkpoint import stored
 from ...core._checks import check_real, finite_array
 from ...core._types import Floats
-from ...core.data._numbers import as_numeric
+from ...core.data._door import as_numeric
 from ...core.kernels._jit import kernel
 from ...core.kernels._vectors import assign, norm
 

@@ -5,11 +5,12 @@ from typing import Any
 from sklearn.base import RegressorMixin
 
 from ...core._checks import finite_array
+from ...core._estimator import PairedScore
 from ...core._types import Floats
 from ._base import StreamingRegression, check_target_shape
 
 
-class StreamingLinearRegression(RegressorMixin, StreamingRegression):
+class StreamingLinearRegression(PairedScore, RegressorMixin, StreamingRegression):
     """Least squares in one pass, with the parameters of `StreamingLogisticRegression`.
 
     "newton" is exact here, in any order of the rows. ``step="auto"`` is 1/(p + 1). A constraint

@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, log_expit
 from sklearn.base import ClassifierMixin
 
-from ...core._checks import check_labels, refuse_missing_labels
+from ...core._estimator import PairedScore
 from ...core._types import Array, Floats
+from ...core.data._companions import check_labels, refuse_missing_labels
 from ._base import StreamingRegression, check_target_shape
 
 
-class StreamingLogisticRegression(ClassifierMixin, StreamingRegression):
+class StreamingLogisticRegression(PairedScore, ClassifierMixin, StreamingRegression):
     """Binary logistic regression on raw, badly scaled rows, in one pass or to convergence.
 
     A `ConvergenceWarning` names whatever makes the coefficients unreliable: a stream sorted by

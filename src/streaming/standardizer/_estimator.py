@@ -57,7 +57,7 @@ class OnlineStandardizer(OneToOneFeatureMixin, TransformerMixin, MergeMixin):
         self.progress = progress
 
     @property
-    def _is_order_free(self) -> bool:  # type: ignore[override]
+    def _fits_in_parts(self) -> bool:  # type: ignore[override]
         return self.forgetting == 0 and self.forgetting_exponent == 1
 
     def _first_state(self, rows: Rows) -> State:

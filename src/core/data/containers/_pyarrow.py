@@ -1,0 +1,62 @@
+"""Arrow tables, record batches and arrays."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..._types import Array
+from .._container import Container, text_names
+from .._frame import Frame, check_column
+from .._source import Source
+from ._numpy import ArrayLike
+
+_NUMERIC = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
+
+
+def _values(column: Any) -> Array:
+    if pa.types.is_dictionary(column.type):  # whose nulls would take another entry's value
+        column = column.cast(column.type.value_type)
+    return column.to_numpy(zero_copy_only=False)
+
+
+class _Table(Frame):
+    def __init__(self, table: Any, name: str) -> None:
+        for field, column in zip(table.schema, table.columns, strict=True):
+            if not any(is_kind(field.type) for is_kind in _NUMERIC):
+                is_coded = pa.types.is_dictionary(field.type)
+                check_column(_values(column), field.name, field.type, name, is_coded)
+        floats = {pa.float16(): np.float16, pa.float32(): np.float32}
+        dtypes = [np.dtype(floats.get(kind, np.float64)) for kind in table.schema.types]
+        super().__init__(table.num_rows, dtypes)
+        self._table = table
+
+    def _read_rows(self, rows: slice | Array) -> Array:
+        part = self._table[rows] if isinstance(rows, slice) else self._table.take(rows)
+        block = np.empty((self.shape[1], part.num_rows), self.dtype)
+        for values, column in zip(block, part.columns, strict=True):
+            values[:] = _values(column)  # a None becomes NaN
+        return block.T
+
+
+class Table(Container):
+    def __init__(self, value: Any, *arguments: Any) -> None:
+        super().__init__(value, *arguments)
+        self.names = text_names(value.schema.names)
+
+    def _open(self) -> Source:
+        return _Table(self.value, self.name)
+
+    def labels(self) -> Array:
+        return np.column_stack([_values(column) for column in self.value.columns])
+
+
+class Column(ArrayLike):
+    def _array(self) -> Array:
+        return _values(self.value)
+
+
+def adapter_for(value: Any) -> type[Container] | None:
+    if isinstance(value, pa.Table | pa.RecordBatch):
+        return Table
+    return Column if isinstance(value, pa.Array | pa.ChunkedArray) else None
