@@ -94,4 +94,17 @@ def test_without_any_writable_cache_folder(tmp_path):
     script = "print(gm.__file__, gm.geometric_median([1, 2, 9]))"
     output = output_of(script, cwd=tmp_path, env={**os.environ, **places})
     assert output == f"{package / '__init__.py'} 2.0"
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.nb[ci]"))
+
+
+def test_without_the_jit_the_error_says_why():
+    script = """
+        [getattr(gm, name) for name in gm.__all__]
+        for call in gm.geometric_median, gm.StreamingMedian().fit, gm.spatial_depth:
+            try:
+                call(np.eye(3))
+            except RuntimeError as error:
+                print(error)
+    """
+    output = output_of(script, env={**os.environ, "NUMBA_DISABLE_JIT": "1"})
+    assert output.count("cannot compute while NUMBA_DISABLE_JIT is set") == 3

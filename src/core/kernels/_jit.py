@@ -1,12 +1,14 @@
 """The one place for Numba's options."""
 
+import functools
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
 
 from .._types import Array
+from ._cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,10 +29,18 @@ int64 = cast(Callable[[int], int], np.int64)
 
 def kernel(function: Function) -> Function:
     """Compile on the first call, and cache on disk if some cache folder is writable."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    if numba.config.DISABLE_JIT:
+        return cast(Function, functools.wraps(function)(lambda *_, **__: _refuse_to_interpret()))
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher._cache = KernelCache(function)  # where `cache=True` puts Numba's own
+    return cast(Function, dispatcher)
+
+
+def _refuse_to_interpret() -> NoReturn:
+    raise RuntimeError(
+        "geomedian cannot compute while NUMBA_DISABLE_JIT is set: its kernels are written with "
+        "vector instructions that exist only in compiled code. Unset NUMBA_DISABLE_JIT."
+    )
 
 
 def helper(function: Function) -> Function:
