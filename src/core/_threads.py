@@ -12,6 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from ._thread_limits import allowed_threads
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -39,11 +41,11 @@ def _usable_cores(_affinity: int) -> int:
 
 
 def thread_count(n_jobs: int | None) -> int:
-    """None and -1 mean every usable core, -2 all but one, and so on."""
+    """-1 means every usable core, -2 all but one, and so on. Only None heeds outside limits."""
     if n_jobs is not None and n_jobs > 0:
         return n_jobs
     cores = _usable_cores(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 0)
-    return cores if n_jobs is None else max(1, cores + 1 + n_jobs)
+    return allowed_threads(cores) if n_jobs is None else max(1, cores + 1 + n_jobs)
 
 
 def map_in_order(
