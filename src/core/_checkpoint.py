@@ -7,6 +7,7 @@ A new attribute needs a default on its class, which is what older files then get
 import importlib
 import json
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -52,13 +53,17 @@ def save(estimator: Any, path: str | os.PathLike[str]) -> None:
         raise TypeError(f"Only geomedian's own estimators can be saved; pickle a {name} instead.")
     encoder = _Encoder()
     params = estimator.get_params(deep=False)
+    fitted = {k: v for k, v in vars(estimator).items() if k not in params}
+    has_requests = fitted.pop("_metadata_request", None) is not None
     header = {
         "format": FORMAT,
         "version": VERSION,
         "estimator": name,
         "params": {key: encoder.parameter(key, value) for key, value in params.items()},
-        "fitted": encoder.fields({k: v for k, v in vars(estimator).items() if k not in params}),
+        "fitted": encoder.fields(fitted),
     }
+    if has_requests:
+        header["requests"] = _requests_of(estimator)
     encoder.arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     with atomic_write(path) as file:
         np.savez(file, allow_pickle=False, **encoder.arrays)
@@ -120,7 +125,25 @@ def _restore(archive: Any, label: str, objects: dict[str, Any]) -> Any:
     decoder = _Decoder(archive, objects)
     estimator = cls(**decoder.fields(header["params"]))
     vars(estimator).update(decoder.fields(header["fitted"]))
+    _request_again(estimator, header.get("requests", {}))
     return estimator
+
+
+def _requests_of(estimator: Any) -> dict[str, dict[str, Any]]:
+    """What `set_fit_request` and its kin were told, free of scikit-learn's private classes."""
+    routing = estimator.get_metadata_routing()
+    setters = (re.fullmatch(r"set_(\w+)_request", name) for name in dir(estimator))
+    return {match[1]: getattr(routing, match[1]).requests for match in setters if match}
+
+
+def _request_again(estimator: Any, requests: dict[str, dict[str, Any]]) -> None:
+    from sklearn import config_context
+
+    with config_context(enable_metadata_routing=True):
+        for method, aliases in requests.items():
+            # Which arguments count as metadata varies with scikit-learn's version.
+            if chosen := {name: alias for name, alias in aliases.items() if alias is not None}:
+                getattr(estimator, f"set_{method}_request")(**chosen)
 
 
 class _Encoder:

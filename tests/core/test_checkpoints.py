@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from sklearn import config_context
 
 import geomedian as gm
 
@@ -68,3 +69,18 @@ def test_parameters_and_names_come_back(tmp_path, rng, random_state):
     loaded = gm.load(tmp_path / "state")
     assert (loaded.init, loaded.feature_names_in_.tolist()) == ((1, 2), ["é", "=b"])
     assert loaded.random_state.random() == random_state.random()
+
+
+@pytest.mark.parametrize("cls", [gm.StreamingMedian, gm.StreamingLinearRegression])
+def test_metadata_requests_come_back(tmp_path, rng, cls):
+    X, y = rng.normal(size=(50, 2)), rng.normal(size=50)
+    with config_context(enable_metadata_routing=True):
+        estimator = cls().set_fit_request(sample_weight=True).set_score_request(sample_weight="w")
+        estimator.set_partial_fit_request(sample_weight=False)
+    estimator.fit(X, y).save(tmp_path / "state")
+    gm.load(tmp_path / "state").save(tmp_path / "state")
+    loaded = gm.load(tmp_path / "state")
+    routing = loaded.get_metadata_routing()
+    methods = (routing.fit, routing.score, routing.partial_fit)
+    assert [method.requests["sample_weight"] for method in methods] == [True, "w", False]
+    assert loaded.score(X, y) == estimator.score(X, y)
