@@ -48,7 +48,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
         "files",
         nargs="*",
         metavar="FILE",
-        help="CSV, TSV or whitespace table (also gzipped), Parquet, xlsx or .npy; "
+        help="CSV, TSV or whitespace table (also gzipped), Parquet file or folder, xlsx or .npy; "
         "'-' or none for standard input",
     )
     add = parser.add_argument_group(

@@ -13,13 +13,15 @@ from ..core._checkpoint import load
 from ..core._inference import InferenceError
 from ..core._types import Array
 from ..streaming.regression._logistic import StreamingLogisticRegression
+from ._group_archive import Streams
 from ._output import check_destinations, destination, report, write_csv
-from ._resume import feed, resume
+from ._resume import Job, feed
 from .tables._columns import Request
 from .tables._data import Chunk, Data
 from .tables._gathered import Gathered
 from .tables._messages import InputError, listed, note, quoted
 from .tables._records import tidy_label
+from .tables._restart import restarting
 from .tables._table import Reading
 
 
@@ -71,18 +73,18 @@ def fit(options: Namespace, reading: Reading) -> int:
     model = StreamingLogisticRegression(method=options.method)
     if options.stream:
         settings = {f"--{name}": vars(options)[name] for name in ("target", "weights", "method")}
-        model = resume(options.checkpoint, model, settings)
 
-        def take(chunk: Chunk) -> None:
+        def take(streams: Streams, chunk: Chunk) -> None:
+            model = streams[()]
             labels, classes = chunk.labels[:, 0], getattr(model, "classes_", declared)
             if classes is None:
                 classes = _two_classes(labels, " in its first rows. Pass both with --classes")
             y = _targets(labels, classes, chunk.place, _target_name(data))
             model.partial_fit(_frame(chunk.X, data, model), y, classes, chunk.weights)
 
-        feed(data, model, take, options.checkpoint)
+        model = feed(data, Job(model, settings, take), options.checkpoint)[()]
     else:
-        table = Gathered(data)
+        table = restarting(data, lambda: Gathered(data))
         words = np.array([label[0] for label in table.labels], object)
         classes = _two_classes(words, "") if declared is None else declared
         y = _targets(words[table.codes], classes, table.place, _target_name(data))
@@ -152,7 +154,7 @@ def predict(options: Namespace, reading: Reading) -> int:
             _require_model_order(data.names, model)
             chances = model.predict_proba(_frame(chunk.X, data, model))[:, 1]
             columns = [
-                *([np.full(len(chunk), chunk.source)] * (len(data.paths) > 1)),
+                *([np.full(len(chunk), chunk.source)] * data.has_several_files),
                 chunk.rows,
                 *chunk.labels.T,
                 model.classes_[(chances > 0.5).astype(np.intp)],
@@ -160,7 +162,7 @@ def predict(options: Namespace, reading: Reading) -> int:
             ]
             if file is None:
                 file = stack.enter_context(destination(options.output))
-                places = ["file"] * (len(data.paths) > 1) + ["row", *data.label_names]
+                places = ["file"] * data.has_several_files + ["row", *data.label_names]
                 write_csv(file, [[*places, "prediction", f"probability_{model.classes_[1]}"]])
             write_csv(file, zip(*(column.tolist() for column in columns), strict=True))
     return 0

@@ -20,8 +20,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error("name a FILE, or send a table to standard input")
     if getattr(options, "checkpoint", None) and not options.stream:
         parser.error("--checkpoint needs --stream")
-    if getattr(options, "checkpoint", None) and getattr(options, "group_by", None):
-        parser.error("a checkpoint holds one median, so it cannot go with --group-by")
     if (
         (options.output or "")
         .lower()

@@ -13,16 +13,17 @@ from sklearn.base import clone
 
 from ..core._inference import InferenceError
 from ..core._types import Array
+from ._group_archive import Group, Streams
 from ._output import check_destinations, report
-from ._resume import feed, resume
+from ._resume import Job, feed
 from ._spaces import as_points, as_row, coordinate_columns, library_space
 from .tables._columns import Request
 from .tables._data import Chunk, Data
 from .tables._gathered import Gathered
 from .tables._messages import InputError, listed, note, quoted
+from .tables._restart import restarting
 from .tables._table import Reading
 
-Group = tuple[str, ...]
 NOT_CONVERGED = 3  # the exit status
 
 
@@ -82,7 +83,7 @@ def _members(codes: Array) -> list[Array]:
 
 
 def _exact(data: Data, options: Namespace) -> dict[Group, dict[str, Any]]:
-    estimator, table = _estimator(options), Gathered(data)
+    estimator, table = _estimator(options), restarting(data, lambda: Gathered(data))
     X, results = table.X, {}
     if options.space:
         X = as_points(X, data.names, options.space, table.place)
@@ -112,22 +113,21 @@ def _require_rows(count: int, group: Group) -> None:
 
 def _streamed(data: Data, options: Namespace) -> dict[Group, dict[str, Any]]:
     settings = {"--space": options.space, "--weights": options.weights}
-    single = resume(options.checkpoint, _estimator(options), settings)
-    estimators: dict[Group, Any] = {} if options.group_by else {(): single}
+    fresh = _estimator(options)
 
-    def take(chunk: Chunk) -> None:
+    def take(estimators: Streams, chunk: Chunk) -> None:
         X, labels = chunk.X, dict[Group, int]()
         if options.space:
             X = as_points(X, data.names, options.space, chunk.place)
         groups = _members(chunk.group_codes(labels)) if options.group_by else [np.arange(len(X))]
         for group, members in zip(labels or [()], groups, strict=True):
             if group not in estimators:
-                estimators[group] = clone(single)
+                estimators[group] = clone(fresh)
             weights = None if chunk.weights is None else chunk.weights[members]
             with _points_named(chunk.place, members):
                 estimators[group].partial_fit(X[members], sample_weight=weights)
 
-    feed(data, single, take, options.checkpoint)
+    estimators = feed(data, Job(fresh, settings, take, bool(options.group_by)), options.checkpoint)
     return {group: _summary(one, group, data, options) for group, one in estimators.items()}
 
 

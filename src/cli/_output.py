@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TextIO
 
 from ..core._files import atomic_write
+from .tables._folder import is_parquet
 from .tables._messages import InputError, printable
 
 _FORMULA = re.compile(r"\s*[=+@＝＋＠－-]|[\t\r]")
@@ -23,6 +24,9 @@ def check_destinations(inputs: Sequence[str], outputs: Sequence[str | None]) -> 
     taken = [os.path.realpath(path) for path in inputs]
     for path in filter(None, outputs):
         target = os.path.realpath(path)
+        is_inside = any(target.startswith(os.path.join(other, "")) for other in taken)
+        if is_inside and os.path.isfile(target) and is_parquet(target):
+            raise InputError(f"{path} is a part of the input: writing it would replace that part.")
         if target in taken:
             raise InputError(f"{path} is named twice: writing it would replace the other file.")
         if os.path.isdir(target) or not os.path.isdir(os.path.dirname(target)):

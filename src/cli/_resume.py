@@ -1,114 +1,128 @@
-"""Feed files to a streaming estimator, with a checkpoint that knows which rows it holds.
+"""Feed files to streaming estimators, with a checkpoint to stop at and go on from."""
 
-A file is known by its name and first row. If it comes again, the rows already taken in are passed
-over, after a check that they are unchanged. Standard input always counts as new.
-"""
-
-import hashlib
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
+from sklearn.base import clone
 
 from ..core._checkpoint import load
+from ._group_archive import Streams, holds_groups, load_groups, save_groups
+from ._ledger import Ledger
 from .tables._data import Chunk, Data
 from .tables._messages import InputError, listed, note
-from .tables._open import STANDARD_INPUT
+from .tables._restart import restarting
 
 SAVE_EVERY = 10.0  # seconds
 
 
-def resume(path: str | None, fresh: Any, settings: dict[str, Any]) -> Any:
-    """The estimator in the checkpoint if there is one, which must have had the same settings."""
-    if path is None or not os.path.exists(path):
-        fresh._command = {"settings": settings, "columns": [], "files": {}}
-        return fresh
-    estimator = load(path)
-    if type(estimator) is not type(fresh):
-        raise InputError(
-            f"{path} holds a {type(estimator).__name__}, but these options ask for a "
-            f"{type(fresh).__name__}."
+@dataclass(frozen=True)
+class Job:
+    """`take` puts a chunk into the streams. Without groups there is one, under the key ()."""
+
+    fresh: Any
+    settings: dict[str, Any]
+    take: Callable[[Streams, Chunk], None]
+    is_grouped: bool = False
+
+
+def feed(data: Data, job: Job, path: str | None) -> Streams:
+    """The streams after all rows, which go on from the checkpoint at `path` if there is one."""
+    if path is not None and os.path.exists(path):
+        streams, record = _resume(path, job)
+        data.identifiers |= record.get("identifiers", {})
+        obstacle = f"{path} holds it as numbers, so start a new checkpoint."
+        return restarting(data, lambda: _feed(data, job, path, streams, record), obstacle)
+
+    def from_the_start() -> Streams:
+        record = {"settings": job.settings, "columns": [], "files": {}}
+        streams: Streams = {} if job.is_grouped else {(): clone(job.fresh)}
+        return _feed(data, job, path, streams, record)
+
+    return restarting(data, from_the_start)
+
+
+def _resume(path: str, job: Job) -> tuple[Streams, dict[str, Any]]:
+    if is_grouped := holds_groups(path):
+        streams, record = load_groups(path)
+    else:
+        streams = {(): (single := load(path))}
+        names = [str(name) for name in getattr(single, "feature_names_in_", [])]
+        record = getattr(
+            single, "_command", {"settings": job.settings, "columns": names, "files": {}}
         )
-    names = [str(name) for name in getattr(estimator, "feature_names_in_", [])]
-    record = vars(estimator).setdefault(
-        "_command", {"settings": settings, "columns": names, "files": {}}
-    )
-    for name, value in settings.items():
-        if record["settings"].get(name) != value:
+    for estimator in streams.values():
+        if type(estimator) is not type(job.fresh):
             raise InputError(
-                f"{path} was made with {name} {record['settings'].get(name) or 'unset'}, and must "
-                "go on with the same."
+                f"{path} holds a {type(estimator).__name__}, but these options ask for a "
+                f"{type(job.fresh).__name__}."
             )
-    note(f"resuming from {path}, which holds {getattr(estimator, 'n_samples_seen_', 0):,} rows")
-    return estimator
+    if is_grouped != job.is_grouped:
+        raise _other_setting(path, "--group-by", ",".join(record.get("group_by", [])))
+    for name, value in job.settings.items():
+        if record["settings"].get(name) != value:
+            raise _other_setting(path, name, record["settings"].get(name))
+    n_rows = sum(getattr(estimator, "n_samples_seen_", 0) for estimator in streams.values())
+    groups = f" in {len(streams):,} group(s)" * is_grouped
+    note(f"resuming from {path}, which holds {n_rows:,} rows{groups}")
+    return streams, record
 
 
-def feed(data: Data, estimator: Any, take: Callable[[Chunk], None], path: str | None) -> None:
+def _other_setting(path: str, name: str, value: Any) -> InputError:
+    return InputError(
+        f"{path} was made with {name} {value or 'unset'}, and must go on with the same."
+    )
+
+
+def _feed(
+    data: Data, job: Job, path: str | None, streams: Streams, record: dict[str, Any]
+) -> Streams:
     if path is None:
         for chunk in data:
-            take(chunk)
-        return
-    saved_at, known = time.monotonic(), estimator._command["columns"]
-    earlier_names = {key.rpartition(" ")[0] for key in estimator._command["files"]}
-    namesakes: dict[str, list[str]] = {}
-    for name, chunks in data.files():
-        key, digest, n_read, held = "", hashlib.sha256(), 0, (0, "")
+            job.take(streams, chunk)
+        if not job.is_grouped:
+            streams[()]._command = record  # a saved model can serve as a checkpoint
+        return streams
+
+    def save() -> None:
+        record["identifiers"] = data.identifiers
+        if job.is_grouped:
+            save_groups(path, streams, record)
+        else:
+            streams[()]._command = record
+            streams[()].save(path)
+
+    def checked(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
         for chunk in chunks:
-            if known and [n.casefold() for n in data.names] != [n.casefold() for n in known]:
-                raise InputError(
-                    f"{path} holds the columns {listed(known)}, but {chunk.source} gives "
-                    f"{listed(data.names)}. Pass --columns with those of the checkpoint."
-                )
-            if not key and name != STANDARD_INPUT:
-                key = _key(name, chunk, namesakes)
-                held = estimator._command["files"].get(key, held)
-                if not held[0] and os.path.basename(name) in earlier_names:
-                    note(
-                        f"warning: {name} begins unlike the file of that name in {path}, so all "
-                        "its rows are added as new"
-                    )
-            old = min(len(chunk), max(0, held[0] - n_read))
-            digest.update(_as_bytes(chunk[:old]))
-            if old and n_read + old == held[0]:
-                _require_unchanged(digest.hexdigest() == held[1], name, path)
-                note(f"{name}: the checkpoint already holds its first {held[0]:,} rows")
-            n_read += len(chunk)
-            if old < len(chunk):
-                take(chunk[old:])
-                digest.update(_as_bytes(chunk[old:]))
-                estimator._command["columns"] = data.names
-                if key:
-                    estimator._command["files"][key] = (n_read, digest.hexdigest())
-                if time.monotonic() - saved_at >= SAVE_EVERY:
-                    estimator.save(path)
-                    saved_at = time.monotonic()
-        _require_unchanged(n_read >= held[0], name, path)
-    estimator.save(path)
+            _require_same_columns(data, job, path, record, chunk.source)
+            yield chunk
+
+    ledger, due = Ledger(path, record), time.monotonic() + SAVE_EVERY
+    for source, chunks in data.files():
+        for chunk in ledger.new_rows(source, checked(chunks)):
+            job.take(streams, chunk)
+            if (began := time.monotonic()) >= due:
+                save()
+                # Many groups take long to save, which must not crowd out the reading.
+                now = time.monotonic()
+                due = now + max(SAVE_EVERY, 9 * (now - began))
+    save()
+    return streams
 
 
-def _key(name: str, first: Chunk, namesakes: dict[str, list[str]]) -> str:
-    """Files of one command that agree in name and first row are told apart by their order."""
-    key = f"{os.path.basename(name)} {hashlib.sha256(_as_bytes(first[:1])).hexdigest()[:16]}"
-    paths = namesakes.setdefault(key, [])
-    paths.append(os.path.realpath(name))
-    return key + "+" * paths.index(paths[-1])
+def _require_same_columns(
+    data: Data, job: Job, path: str, record: dict[str, Any], source: str
+) -> None:
+    def differ(names: list[str], others: list[str]) -> bool:
+        return list(map(str.casefold, names)) != list(map(str.casefold, others))
 
-
-def _as_bytes(chunk: Chunk) -> bytes:
-    """Row after row, so that the digest does not depend on where chunks end."""
-    columns = [chunk.X] if chunk.weights is None else [chunk.X, chunk.weights]
-    if chunk.labels.size:
-        words, codes = np.unique(chunk.labels[:, 0], return_inverse=True)
-        marks = [int.from_bytes(hashlib.sha256(word.encode()).digest()[:6]) for word in words]
-        columns.append(np.array(marks, np.float64)[codes])
-    return np.column_stack(columns).astype("<f8").tobytes()
-
-
-def _require_unchanged(holds: bool, name: str, path: str) -> None:
-    if not holds:
+    if job.is_grouped and differ(record.setdefault("group_by", data.label_names), data.label_names):
+        raise _other_setting(path, "--group-by", ",".join(record["group_by"]))
+    if record["columns"] and differ(record["columns"], data.names):
         raise InputError(
-            f"{name} has changed in rows that {path} already holds. Start a new checkpoint, or "
-            "give the file on standard input to add all its rows as new."
+            f"{path} holds the columns {listed(record['columns'])}, but {source} gives "
+            f"{listed(data.names)}. Pass --columns with those of the checkpoint."
         )
+    record["columns"] = data.names

@@ -5,12 +5,11 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
+from ._identifiers import Evidence
 from ._messages import InputError, listed, note, quoted
 from ._numbers import is_missing, is_number
 from ._records import tidy
-from ._table import Block, Reading, Table
+from ._table import Reading, Table
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,10 @@ class Columns:
     weights: list[int]  # one, or none
     labels: list[int]
     empty: list[int]  # left out only because their first rows are
+    are_automatic: bool  # whether the features were taken for numbers, rather than asked for
+
+    def decoded(self) -> list[int]:
+        return sorted({*self.features, *self.weights, *self.labels, *self.empty})
 
 
 def locate(table: Table, wanted: Sequence[str], by_number: bool = True) -> list[int]:
@@ -65,9 +68,16 @@ def locate(table: Table, wanted: Sequence[str], by_number: bool = True) -> list[
 
 
 def choose_columns(
-    table: Table, first: Block, request: Request, reading: Reading, known: list[str] | None
+    table: Table,
+    request: Request,
+    reading: Reading,
+    known: list[str] | None,
+    identifiers: dict[str, str],
 ) -> Columns:
-    """`known` holds the features of an earlier file or a model, which this table must have."""
+    """`known` holds the features of an earlier file or a model, which this table must have.
+
+    `identifiers` has the reason against each column known to hold them, and gains those found.
+    """
     weights = locate(table, [request.weights] if request.weights else [])
     if len(weights) > 1:
         raise InputError("--weights takes one column.")
@@ -86,15 +96,20 @@ def choose_columns(
     given = set(chosen)
     others = [j for j in range(len(table.names)) if j not in reasons and j not in given]
     if is_automatic and others:
-        reasons |= _judge(table, first, others, reading)
+        reasons |= _judge(table, others, reading, identifiers, may_decode=known is None)
     if is_automatic and known is None:
         chosen = [j for j in others if j not in reasons]
+        for j in (j for j in others if j in table.doubts and reasons.get(j, "empty") == "empty"):
+            raise InputError(table.doubts[j])
     else:
         reasons |= {j: "not asked for" for j in others if j not in reasons}
     runs = itertools.groupby((j for j in sorted(reasons) if reasons[j]), reasons.get)
     left_out = listed(f"{listed(table.names[j] for j in run)} ({why})" for why, run in runs)
     if not chosen:
-        raise InputError(f"{table.label} has no column of numbers to use. Left out: {left_out}.")
+        advice = " Name text with --columns to read it as numbers." * ("text" in reasons.values())
+        raise InputError(
+            f"{table.label} has no column of numbers to use. Left out: {left_out}.{advice}"
+        )
     used = listed(table.names[j] for j in chosen)
     used += "".join(f"; weights from {table.names[j]}" for j in weights)
     note(f"{table.label}: using {used}; left out: {left_out or 'nothing'}")
@@ -102,19 +117,31 @@ def choose_columns(
         if "\ufffd" in table.names[j]:
             note(f"{table.label}: a name has bytes that do not decode; pass --encoding")
     is_watched = is_automatic and known is None
-    return Columns(
-        chosen, weights, labels, [j for j in others if is_watched and reasons.get(j) == "empty"]
-    )
+    empty = [j for j in others if is_watched and reasons.get(j) == "empty" and not table.is_typed]
+    return Columns(chosen, weights, labels, empty, is_watched)
 
 
-def _judge(table: Table, first: Block, columns: list[int], reading: Reading) -> dict[int, str]:
-    """The reason against each column that does not hold numbers in its first rows.
+def _judge(
+    table: Table,
+    columns: list[int],
+    reading: Reading,
+    identifiers: dict[str, str],
+    may_decode: bool,
+) -> dict[int, str]:
+    """The reason against each column that does not hold numbers, by its type or its first rows.
 
     A few numbers are enough to count: the text among them is then an error, not a lost column.
     """
-    reasons = {j: "index" for j in columns if j in table.index_columns}
-    if table.is_typed and isinstance(first.numbers(columns), np.ndarray):
+    reasons = {j: table.not_numbers[j] for j in columns if j in table.not_numbers}
+    reasons |= {j: identifiers[table.names[j]] for j in columns if table.names[j] in identifiers}
+    reasons |= {j: "index" for j in columns if j in table.index_columns}
+    columns = [j for j in columns if j not in reasons and j not in table.doubts]
+    if not columns or (table.decode and not may_decode):
         return reasons
+    if table.is_typed:
+        # In a file of numbers alone, an empty column is missing values like any others.
+        return reasons | (_judge_typed(table, columns) if table.not_numbers else {})
+    first = table.first(columns)
     count = max(20, min(1000, 200_000 // len(columns)))
     cells = first.texts(columns)[: count * len(columns)].to_pylist()
     for k, j in enumerate(columns):
@@ -125,12 +152,34 @@ def _judge(table: Table, first: Block, columns: list[int], reading: Reading) -> 
         texts = list(itertools.filterfalse(is_number, filled))
         if not filled:
             reasons[j] = "empty"
-        elif j not in reasons and len(texts) > 0.8 * len(filled):
+        elif len(texts) > 0.8 * len(filled):
             reasons[j] = f"text, such as {quoted(texts[0])}"
-        elif j not in reasons and len(filled) > 5 and _counts_rows(filled):
-            name = table.names[j]
-            note(f"{table.label}: {name} counts the rows; if it is no data, pass --exclude {name}")
+        elif texts:
+            evidence = Evidence(table.names[j], reading.na_values)
+            evidence.add(first.texts([j]).to_pylist())
+            if reason := evidence.reason():
+                reasons[j] = identifiers[table.names[j]] = reason
+        elif len(filled) > 5 and _counts_rows(filled):
+            _note_counting(table, j)
     return reasons
+
+
+def _judge_typed(table: Table, columns: list[int]) -> dict[int, str]:
+    """Columns whose type is a number, and which count unless they have none at all."""
+    first, empty = table.first(columns), []
+    for j in columns:
+        cells = first.texts([j])[:1000].to_pylist()
+        if len(cells) > 5 and _counts_rows(cells):
+            _note_counting(table, j)
+        elif all(map(is_missing, cells)):
+            blocks = (block.texts([j]).unique().to_pylist() for block in table.read([j]))
+            empty += [j] * all(map(is_missing, itertools.chain.from_iterable(blocks)))
+    return dict.fromkeys(empty, "empty")
+
+
+def _note_counting(table: Table, j: int) -> None:
+    name = table.names[j]
+    note(f"{table.label}: {name} counts the rows; if it is no data, pass --exclude {name}")
 
 
 def _counts_rows(cells: list[str]) -> bool:

@@ -1,9 +1,12 @@
 """What the command says on standard error. Users' text reaches no terminal as control codes."""
 
+import contextlib
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 
 _LONGEST_QUOTE, _LONGEST_LIST = 60, 40
+_IS_MUTED = ContextVar("is_muted", default=False)
 
 
 class InputError(ValueError):
@@ -24,6 +27,18 @@ def listed(items: Iterable[str]) -> str:
     return ", ".join(names[:_LONGEST_LIST]) + f" and {more:,} more" * (more > 0)
 
 
+@contextlib.contextmanager
+def muted() -> Iterator[None]:
+    """No notes, for a second look at a file."""
+    token = _IS_MUTED.set(True)
+    try:
+        yield
+    finally:
+        _IS_MUTED.reset(token)
+
+
 def note(message: str) -> None:
+    if _IS_MUTED.get():
+        return
     clear_progress = "\r\x1b[K" if sys.stderr.isatty() else ""
     print(f"{clear_progress}geomedian: {printable(message)}", file=sys.stderr)

@@ -27,6 +27,12 @@ _PATTERNS = {mark: _pattern(mark) for mark in ".,"}
 _EITHER = re.compile("|".join(_PATTERNS.values()))
 
 
+class NotANumber(InputError):
+    def __init__(self, message: str, index: int) -> None:
+        super().__init__(message)
+        self.index = index
+
+
 def is_number(cell: str) -> bool:
     return _EITHER.match(cell.strip().lower()) is not None
 
@@ -66,10 +72,11 @@ class NumberParser:
                     f"{place(bad)}: {quoted(cell)} does not have the decimal mark {mark!r} of the "
                     "other numbers. Correct it, or pass --decimal."
                 )
-            raise InputError(
+            raise NotANumber(
                 f"{place(bad)}: {quoted(cell)} is not a number. Correct it, or pass --na-value if "
                 "it means missing, --ignore-rows if the row is no data, --header if it holds "
-                "names, or --exclude to leave the column out."
+                "names, or --exclude to leave the column out.",
+                bad,
             )
         texts = pc.replace_substring_regex(texts, f"[{_OTHER[mark]}{_SPACERS}]", "")
         for old, new in ((",", "."), ("−", "-"), ("d", "e"), ("true", "1"), ("false", "0")):

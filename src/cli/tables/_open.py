@@ -1,9 +1,10 @@
-"""Open a file as a table. Its first bytes tell its format, whatever its name."""
+"""Open a file or a folder as a table. A file's first bytes tell its format, not its name."""
 
 import bz2
 import contextlib
 import gzip
 import lzma
+import os
 import re
 import sys
 import zlib
@@ -13,8 +14,9 @@ from typing import IO, Any
 from ._decoding import peek
 from ._delimited import read_delimited
 from ._messages import InputError
+from ._npy import read_npy
+from ._parquet import read_folder, read_parquet
 from ._table import Reading, Table
-from ._typed import read_npy, read_parquet
 from ._workbook import read_workbook
 
 STANDARD_INPUT = "-"
@@ -26,8 +28,19 @@ _PACKERS: dict[bytes, Any] = {
 _WORKBOOK, _PARQUET, _NPY = b"PK\x03\x04", b"PAR1\x15", b"\x93NUMPY"
 
 
+def is_folder(path: str) -> bool:
+    return path != STANDARD_INPUT and os.path.isdir(path)
+
+
+def can_read_twice(path: str) -> bool:
+    return path != STANDARD_INPUT and (os.path.isfile(path) or os.path.isdir(path))
+
+
 @contextlib.contextmanager
 def open_table(path: str, reading: Reading) -> Iterator[Table]:
+    if is_folder(path):
+        yield read_folder(path, reading)
+        return
     is_piped = path == STANDARD_INPUT
     label = "standard input" if is_piped else path
     with contextlib.nullcontext(sys.stdin.buffer) if is_piped else open(path, "rb") as file:
@@ -55,4 +68,6 @@ def _read(label: str, path: str | None, file: IO[bytes], reading: Reading) -> Ta
     file.seek(0)
     if start.startswith(_NPY):
         return read_npy(label, path, reading)
-    return (read_workbook if start.startswith(_WORKBOOK) else read_parquet)(label, file, reading)
+    if start.startswith(_PARQUET):
+        return read_parquet(path, reading)
+    return read_workbook(label, file, reading)

@@ -98,6 +98,7 @@ def table_of(label: str, head: list[Record], rest: Rest, delimiter: str, reading
     table = Table(label, unique_names(header.names or [""] * width), blocks())
     table.may_group_by_points = delimiter == ";"
     if header.names is not None:
+        table.header_row = head[header.first - 1].row
         # A sheet's table may begin some columns in, and an index may have several levels.
         leading = itertools.takewhile(lambda name: is_index_name(name.strip()), header.names)
         table.index_columns = set(range(len(list(leading))))

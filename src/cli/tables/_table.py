@@ -1,7 +1,7 @@
 """What every reader gives: named columns, and blocks of rows."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, NamedTuple, Protocol
@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...core._types import Array, Floats
+from ._messages import InputError
 
 BLOCK_CELLS = 1 << 17
 
@@ -26,6 +27,13 @@ class Reading:
     ignore_rows: Sequence[range] = ()
     na_values: Sequence[str] = ()
     keep_totals: bool = False
+
+    def wanted(self, first: int, count: int) -> Array:
+        """Which of the `count` rows after row `first` are read, counted from 0."""
+        is_wanted = np.ones(count, bool)
+        for rows in self.ignore_rows:
+            is_wanted[max(0, rows.start - first - 1) : max(0, rows.stop - first - 1)] = False
+        return np.flatnonzero(is_wanted)
 
 
 class Stored(str):
@@ -94,3 +102,25 @@ class Table:
     may_group_by_points: bool = False  # whether 1.234 could well be more than a thousand
     is_typed: bool = False
     whole: Array | None = None  # all the numbers, if they can be had without reading them
+    header_row: int | None = None
+    # From the file's types: why a column holds no numbers, or why that cannot be told.
+    not_numbers: dict[int, str] = field(default_factory=dict)
+    doubts: dict[int, str] = field(default_factory=dict)
+    # In place of `blocks`, where columns can be decoded apart. It starts anew at each call.
+    decode: Callable[[Sequence[int]], Iterator[Block]] | None = None
+    parts: list["Table"] = field(default_factory=list)  # one for each Parquet file
+    # Raises if, in these rows and columns, a cell only stands in for a value.
+    require_values: Callable[[Sequence[int], Sequence[int]], None] | None = None
+
+    def read(self, columns: Sequence[int]) -> Iterator[Block]:
+        """Blocks that have at least these columns."""
+        return self.decode(columns) if self.decode else self.blocks
+
+    def first(self, columns: Sequence[int]) -> Block:
+        """The first block, which `read` still gives."""
+        block = next(self.read(columns), None)
+        if block is None:
+            raise InputError(f"{self.label} has no rows of data.")
+        if not self.decode:
+            self.blocks = itertools.chain([block], self.blocks)
+        return block
