@@ -110,6 +110,8 @@ def _restore(archive: Any, label: str, objects: dict[str, Any]) -> Any:
     if header.get("format") != FORMAT:
         raise CheckpointError(f"{label} is not a geomedian checkpoint.")
     public = importlib.import_module("..", __package__)
+    if header["estimator"] == "GroupedStreams":
+        raise CheckpointError(f"{label} holds a stream for each group. Only the command reads it.")
     if header["version"] > VERSION or header["estimator"] not in public.__all__:
         raise CheckpointError(
             f"{label} comes from a newer release (format version {header['version']}; this one "

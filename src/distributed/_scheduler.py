@@ -62,14 +62,15 @@ class _Partitions:
     def __init__(self, rows: Rows, weights: Any) -> None:
         source: Any = rows.source
         array = _whole_along(source, 1)
-        sizes, parts = array.chunks[0], array.to_delayed(optimize_graph=False).ravel()
-        own: Any = [None] * len(parts)
+        sizes, parts = array.chunks[0], array.to_delayed().ravel()
         if isinstance(weights, RemoteWeights):
-            own = weights.source.lazy.rechunk((sizes,)).to_delayed(optimize_graph=False)  # type: ignore[attr-defined]
+            weights = weights.source.lazy.rechunk((sizes,))  # type: ignore[attr-defined]
         elif weights is not None:
             # Persisted, they travel once. A name of their own keeps another fit's release off them.
-            name = f"weights-{uuid.uuid4().hex}"
-            own = da.from_array(weights, (sizes,), name).persist().to_delayed()
+            weights = da.from_array(weights, (sizes,), f"weights-{uuid.uuid4().hex}").persist()
+        # Optimised graphs do not keep persisted chunks alive; only their arrays do.
+        self._alive = array, weights
+        own = [None] * len(parts) if weights is None else weights.to_delayed()
         stops = np.cumsum(sizes).tolist()
         chunks = zip(stops, sizes, parts, own, strict=True)
         self._chunks = [(range(stop - n, stop), part, w) for stop, n, part, w in chunks if n]

@@ -232,7 +232,7 @@ class MergeMixin(StreamingEstimator):
         if "_stream" not in vars(other):
             return self
         if "_stream" not in vars(self):
-            self.__dict__ = {**copy.deepcopy(vars(other)), **self.get_params(deep=False)}
+            self.__dict__ = {**copy.deepcopy(vars(other)), **vars(self)}
             return self
         for name in ("n_features_in_", "feature_names_in_", "classes_"):
             ours, theirs = getattr(self, name, None), getattr(other, name, None)

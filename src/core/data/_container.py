@@ -50,7 +50,7 @@ class Container:
 
     def find_row_axis(self) -> Any:
         """The position of `axis`."""
-        return self.axis
+        return 0 if self.axis is None else self.axis
 
     def find_feature_axes(self, feature_axis: Any) -> Any:
         return feature_axis

@@ -16,7 +16,7 @@ from ._numpy import ArrayLike
 def _masked(value: Any) -> Array:
     mask = getattr(value, "mask", None)
     values = np.asarray(getattr(value, "unmasked", value))
-    return values if mask is None else np.ma.array(values, mask=np.asarray(mask))
+    return values if mask is None else np.ma.array(values, mask=np.asarray(mask))  # type: ignore[no-untyped-call]
 
 
 class Masked(ArrayLike):

@@ -15,7 +15,7 @@ class ArrayLike(Container):
         """Masked where entries are missing."""
         value = self.value
         if isinstance(value, np.ma.MaskedArray):
-            return np.ma.array(np.asarray(value), mask=np.ma.getmask(value))
+            return np.ma.array(np.asarray(value), mask=np.ma.getmask(value))  # type: ignore[no-untyped-call]
         is_sequence = isinstance(value, list | tuple)
         try:
             if is_sequence and any(isinstance(row, np.ma.MaskedArray) for row in value):
