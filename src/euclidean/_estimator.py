@@ -8,12 +8,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..core._checks import check_choice, check_flag
 from ..core._inference import InferenceMixin, Uncertainty
+from ..core._serial import check_dependence
 from ..core.data._companions import check_weights
 from ..core.data._door import enter_together, table_rows
 from ._base import EuclideanMedian
 from ._flat_task import check_task
-from ._sandwich import check_width, sandwich_at
+from ._sandwich import check_width
 from ._solve import solve
+from ._uncertainty import median_uncertainty
 
 _SHARED = ("method", "tol", "max_iter", "init", "inner_product", "nan_policy", "n_jobs", "progress")
 
@@ -27,7 +29,9 @@ class GeometricMedian(InferenceMixin, EuclideanMedian):
         As for `geometric_median`.
     inference : bool
         Whether to spend one more pass, of order p² a row, on `covariance_`,
-        `confidence_interval`, `confidence_band` and `wald_test`.
+        `confidence_interval`, `confidence_band`, `wald_test` and the errors in `summary`.
+    dependence : {"none", "serial"}
+        "serial" allows for rows that depend on their neighbours, as in a time series.
     reduce_span : "auto" or bool
         Whether a comparison method works in the span of the rows; "auto" does so when p > n.
         ``method="auto"`` decides this for itself.
@@ -65,6 +69,7 @@ class GeometricMedian(InferenceMixin, EuclideanMedian):
         nan_policy: str = "raise",
         n_jobs: int | None = None,
         inference: bool = False,
+        dependence: str = "none",
         reduce_span: bool | str = "auto",
         history: bool = False,
         progress: bool = False,
@@ -77,6 +82,7 @@ class GeometricMedian(InferenceMixin, EuclideanMedian):
         self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.inference = inference
+        self.dependence = dependence
         self.reduce_span = reduce_span
         self.history = history
         self.progress = progress
@@ -89,6 +95,7 @@ class GeometricMedian(InferenceMixin, EuclideanMedian):
         check_choice("reduce_span", self.reduce_span, ("auto", True, False))
         check_flag("history", self.history)
         check_flag("inference", self.inference)
+        check_dependence(self.dependence)
         if self.inference:
             check_width(rows.p)
         task = check_task((rows.p,), **{name: getattr(self, name) for name in _SHARED})
@@ -104,9 +111,7 @@ class GeometricMedian(InferenceMixin, EuclideanMedian):
         if self.inference and not result.status.converged:
             found = "the fit did not converge"
         elif self.inference:
-            found = sandwich_at(problem, result.estimate).uncertainty(
-                result.estimate, problem.inner
-            )
+            found = median_uncertainty(problem, result.estimate, dependence=self.dependence)
         fitted = {"_inner": problem.inner, "_found_uncertainty": found, **result.attributes()}
         return self._commit(rows.p, rows.names, **fitted)
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core._checkpoint import stored
 from ..core._inference import Uncertainty
+from ..core._serial import LongRun, dependence_doubt, long_run
 from ..core._types import Array, Floats
 from ..core.kernels import _simd as simd
 from ..core.kernels._jit import kernel, read_only
@@ -19,9 +20,9 @@ from ..core.kernels._simd import LANES
 from ..core.kernels._vectors import assign, norm
 from ..core.solve._problem import EMPTY
 from ._inner_product import DOT, InnerProduct
-from .sweeps._flat_problem import FlatProblem
 
 MOST_COLUMNS = 8192  # beyond which p × p matrices take gigabytes
+_LOST_ROWS = 2
 
 
 @kernel
@@ -78,24 +79,36 @@ class Sandwich:
 
     @classmethod
     def of(
-        cls, units: Floats, distances: Floats, weights: Floats, tilt: Floats = EMPTY
+        cls,
+        units: Floats,
+        distances: Floats,
+        weights: Floats,
+        tilt: Floats = EMPTY,
+        *,
+        inclusion: Floats | None = None,
+        nearest: float = 1e-12,
     ) -> "Sandwich":
-        """From the result of `unit_vectors`, which this overwrites. Weights must be positive."""
+        """From the result of `unit_vectors`, which this overwrites. Weights must be positive.
+
+        Rows of a sample, drawn with the chances `inclusion`, give the sums of all the rows. No row
+        counts as closer than `nearest` typical distances.
+        """
         weight = float(weights.sum())
         shares, typical = weights / weight, typical_distance(distances)
         apart = distances > 0
-        inverse = apart * shares / np.maximum(distances, max(1e-12 * typical, 1e-307))
-        if tilt.size or weights.min() < weights.max():
-            scores = (units + tilt if tilt.size else units) * shares[:, np.newaxis]
+        inverse = apart * shares / np.maximum(distances, max(nearest * typical, 1e-307))
+        sizes = shares if inclusion is None else shares * np.sqrt(inclusion)
+        if tilt.size or sizes.min() < sizes.max():
+            scores = (units + tilt if tilt.size else units) * sizes[:, np.newaxis]
             spread = scores.T @ scores
         else:
-            spread = units.T @ units * shares[0] ** 2
+            spread = units.T @ units * sizes[0] ** 2
         units *= np.sqrt(inverse)[:, np.newaxis]
         hessian = -(units.T @ units)
         hessian.flat[:: len(hessian) + 1] += inverse.sum()
         on_atom = np.count_nonzero(~apart) > 2 and shares[~apart].sum() > 0.02
         log_distance = math.log(min(max(typical, 1e-307), 1e307))
-        return cls(weight, hessian, spread, float(shares @ shares), log_distance, bool(on_atom))
+        return cls(weight, hessian, spread, float(sizes @ sizes), log_distance, bool(on_atom))
 
     def __add__(self, other: "Sandwich") -> "Sandwich":
         weight = self.weight + other.weight
@@ -123,7 +136,35 @@ class Sandwich:
             return "the rows lie on or too near a line, so the Hessian is singular"
         return None
 
-    def uncertainty(self, centre: Floats, inner: InnerProduct = DOT) -> Uncertainty | str:
+    def noise(self, dependence: str, sums: Floats | None) -> LongRun:
+        """The covariance of the mean score. `sums` are its ordered batch sums."""
+        if dependence == "serial":
+            assert sums is not None
+            return long_run(sums)
+        n = 1 / self.share_squares
+        # With a unit diagonal, a column that others dwarf keeps its digits.
+        sizes = np.sqrt(np.maximum(self.spread.diagonal(), 0.0))
+        divisors = np.where(sizes > 0, sizes, 1.0)
+        values, vectors = np.linalg.eigh(self.spread / divisors / divisors[:, np.newaxis])
+        root = (vectors * np.sqrt(np.where(values > 1e-14 * values[-1], values, 0.0))).T * sizes
+        # The estimate is drawn towards the rows, which shrinks their scores and distances.
+        return LongRun(root * math.sqrt(n / (n - _LOST_ROWS)), n - 1, None)
+
+    def doubt(self, sums: Floats | None) -> str | None:
+        """A warning if the batch sums show that the rows are not independent."""
+        if sums is None:
+            return None
+        variances = self.spread.diagonal()
+        # The scores of a constant column are rounding errors.
+        return dependence_doubt(sums, np.where(variances > 1e-26 * variances.max(), variances, 0.0))
+
+    def uncertainty(
+        self,
+        centre: Floats,
+        inner: InnerProduct = DOT,
+        dependence: str = "none",
+        sums: Floats | None = None,
+    ) -> Uncertainty | str:
         """That of the estimate `centre`, or the reason why there is none."""
         n, p = 1 / self.share_squares, len(self.hessian)
         if p > 1 and n < max(20, 2 * p) - 1e-6:
@@ -136,28 +177,7 @@ class Sandwich:
         curvatures, axes = np.linalg.eigh(self.hessian * unit)
         if not curvatures[0] > 1e-10 * curvatures[-1]:
             return "the Hessian is singular"
-        values, vectors = np.linalg.eigh(self.spread)
-        root = (vectors * np.sqrt(np.where(values > 1e-15 * values[-1], values, 0.0))).T
-        return Uncertainty(centre, inner.unwhiten(root @ (axes / curvatures) @ axes.T), unit, n)
-
-
-def sandwich_at(problem: FlatProblem, point: Floats) -> Sandwich:
-    """One pass over a problem's rows."""
-    largest = 1.0 if problem.weights is None else float(problem.weights.max())
-
-    def of_block(part: FlatProblem, start: int, _: int) -> Sandwich | None:
-        block = part.block(start)
-        usable = part.usable(start, block)
-        weights = np.ones(len(block)) if part.weights is None else part.block_weights(start)
-        if not usable.any():
-            return None
-        units, distances = unit_vectors(block[usable], point, part.inner)
-        return Sandwich.of(units, distances, weights[usable] / largest, part.tilt)
-
-    found = problem.reduce_blocks(of_block, _added, uses_threads=False)  # BLAS has its own
-    assert found is not None
-    return found
-
-
-def _added(a: Sandwich | None, b: Sandwich | None) -> Sandwich | None:
-    return a + b if a and b else a or b
+        root, freedom, doubt = self.noise(dependence, sums)
+        factor = inner.unwhiten(root @ (axes / curvatures) @ axes.T)
+        doubt = doubt if dependence == "serial" else self.doubt(sums)
+        return Uncertainty(centre, factor, unit, n, freedom=freedom, doubt=doubt, is_wishart=True)

@@ -191,6 +191,12 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
         check_is_fitted(self)
         return self._found_uncertainty
 
+    def _terms(self) -> tuple[list[str], Floats]:
+        found = self._find_uncertainty()
+        if isinstance(found, str):
+            return super()._terms()
+        return [f"tangent {j}" for j in range(len(found.centre))], found.centre
+
     def _tangent_basis(self) -> Floats:
         check_is_fitted(self)
         if self._basis is None:
@@ -217,7 +223,7 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
         return geometry.as_points(np.array([geometry.exp(frame, vector) for vector in vectors]))
 
     def wald_test(self, point: ArrayLike) -> WaldTest:
-        """The chi-square test that the true median is `point`, a point of the manifold.
+        """The Wald test that the true median is `point`, a point of the manifold.
 
         The points that it does not reject form the confidence region.
         """

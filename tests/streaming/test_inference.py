@@ -21,13 +21,14 @@ def test_covariance_has_its_closed_form_for_a_round_normal(rng, median):
     assert_allclose(100_000 * fit.covariance_ / 25, 3 * np.pi / 8 * np.eye(3), atol=0.03)
     direction = np.array([1.0, -2.0, 0.5])
     error = np.sqrt(direction @ fit.covariance_ @ direction)
-    expected = stats.norm.interval(0.9, direction @ fit.estimate_, error)
+    expected = stats.t.interval(0.9, 99_999, direction @ fit.estimate_, error)
     assert_allclose(fit.confidence_interval(direction, level=0.9), expected)
     statistic, df, pvalue = fit.wald_test(np.zeros(3))
     assert statistic == pytest.approx(
         fit.estimate_ @ np.linalg.solve(fit.covariance_, fit.estimate_)
     )
-    assert (df, pvalue) == (3, pytest.approx(stats.chi2.sf(statistic, 3)))
+    hotelling = stats.f.sf(statistic / 3 * 99_997 / 99_999, 3, 99_997)
+    assert (df, pvalue) == (3, pytest.approx(hotelling))
 
 
 @pytest.mark.parametrize("median", MEDIANS, ids=repr)
@@ -49,17 +50,22 @@ def test_level_on_the_ill_conditioned_structure(rng):
     assert 0.035 <= np.mean([fit.wald_test(np.zeros(10)).pvalue < 0.05 for fit in fits]) <= 0.065
 
 
+NO_ANSWER = [
+    (lambda X: X[:9], "too few rows"),
+    (lambda X: X * (X[:, :1] > -0.3), "many rows repeat"),
+]
+ON_A_LINE = [  # where only the rows themselves give intervals, and a recursion keeps none
+    (lambda X: X[:, :1], "one dimension"),
+    (lambda X: np.outer(X[:, 0], [1, 2, 3]), "line"),
+    (lambda X: X * [1, 1e-9, 1e-9], "line"),
+]
+
+
 @pytest.mark.filterwarnings("ignore:StreamingMedian fell back")
-@pytest.mark.parametrize("median", MEDIANS, ids=repr)
 @pytest.mark.parametrize(
-    ("spoil", "reason"),
-    [
-        (lambda X: X[:, :1], "one dimension"),
-        (lambda X: X[:9], "too few rows"),
-        (lambda X: np.outer(X[:, 0], [1, 2, 3]), "line"),
-        (lambda X: X * [1, 1e-9, 1e-9], "line"),
-        (lambda X: X * (X[:, :1] > -0.3), "many rows repeat"),
-    ],
+    ("median", "spoil", "reason"),
+    [(median, *case) for median in MEDIANS for case in NO_ANSWER]
+    + [(median, *case) for median in MEDIANS[2:] for case in ON_A_LINE],
 )
 def test_where_theory_fails_there_is_a_reason_and_no_number(rng, median, spoil, reason):
     fit = clone(median).fit(spoil(rng.normal(size=(9000, 3))))
@@ -79,10 +85,11 @@ def test_a_constant_column_has_intervals_but_no_joint_test(rng):
         fit.wald_test([7, 7, 7])
 
 
-def test_a_joint_test_on_few_rows_warns(rng):
-    fit = gm.GeometricMedian(inference=True).fit(rng.normal(size=(100, 30)))
-    with pytest.warns(UserWarning, match="Too few rows"):
-        fit.wald_test(np.zeros(30))
+def test_a_joint_test_on_few_rows_keeps_its_level(rng):
+    fits = (gm.GeometricMedian(inference=True).fit(rng.normal(size=(100, 30))) for _ in range(600))
+    assert 0.02 <= np.mean([fit.wald_test(np.zeros(30)).pvalue < 0.05 for fit in fits]) <= 0.07
+    with pytest.raises(gm.InferenceError, match="too few rows for 30 dimensions"):
+        gm.GeometricMedian(inference=True).fit(rng.normal(size=(25, 30))).wald_test(np.zeros(30))
 
 
 def test_bootstrap_agrees_with_the_sandwich(rng):
