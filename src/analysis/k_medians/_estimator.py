@@ -35,7 +35,7 @@ from ...manifolds.sweeps._curved_problem import CurvedProblem
 from ...streaming._reservoir import Reservoir
 from ...streaming._stream import State
 from ...streaming.averaged_gradient._recursion import GradientPlan
-from ...streaming.median._guarded import reservoir_rows
+from ...streaming.median._version_1 import reservoir_rows
 from .._base import BatchOrOnline
 from .._counted import count_rows
 from ._batch import Search, cluster

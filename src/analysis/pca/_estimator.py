@@ -15,7 +15,7 @@ from ...core.data._rows import Rows
 from ...euclidean._flat_task import FlatTask, check_task
 from ...streaming._reservoir import Reservoir
 from ...streaming._stream import State
-from ...streaming.median._guarded import reservoir_rows
+from ...streaming.median._version_1 import reservoir_rows
 from .._base import BatchOrOnline
 from .._counted import count_rows
 from ._axes import MOST_COLUMNS, Axes, AxesPlan, OnlineAxes

@@ -11,7 +11,7 @@ from .._estimator import MergeMixin
 from .._median_base import StreamingMedianBase
 from .._reservoir import Reservoir
 from .._stream import State
-from ._guarded import MOST_NEWTON_COLUMNS, Guarded, reservoir_rows
+from ._version_1 import MOST_NEWTON_COLUMNS, Guarded, reservoir_rows
 
 
 class StreamingMedian(MergeMixin, StreamingMedianBase):

@@ -20,7 +20,7 @@ from .._median_base import MedianSummary
 from .._reservoir import Reservoir
 from .._stream import Batch
 from ..averaged_gradient._recursion import Gradient, GradientPlan
-from ._linearised import Linearised
+from ._version_1_newton import Linearised
 
 MOST_NEWTON_COLUMNS = 1024
 _FALSE_ALARM = 1e-5
