@@ -14,6 +14,10 @@ from ..core._types import Floats
 from ._stream import Batch
 
 
+def reservoir_rows(p: int) -> int:
+    return max(128, min(4096, (1 << 23) // p))
+
+
 @stored("reservoir")
 @dataclass(frozen=True)
 class Reservoir:

@@ -166,8 +166,11 @@ class Stream:
         return {"state": self.state, "waiting": self.waiting, "n_absorbed": self.n_absorbed}
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
-        self.n_absorbed = fields["n_absorbed"]
-        self._begin(fields["state"], fields["waiting"])
+        state, waiting, self.n_absorbed = fields["state"], fields["waiting"], fields["n_absorbed"]
+        if hasattr(state, "upgraded"):  # a method of an earlier format
+            self.n_absorbed += len(waiting)
+            state, waiting = state.upgraded(waiting), waiting[:0]
+        self._begin(state, waiting)
 
 
 def _block_rows(state: State, p: int) -> int:

@@ -32,10 +32,9 @@ from ...manifolds._points import as_rows, check_frame, read_points
 from ...manifolds._spaces import find_geometry
 from ...manifolds.geometries._geometry import Geometry
 from ...manifolds.sweeps._curved_problem import CurvedProblem
-from ...streaming._reservoir import Reservoir
+from ...streaming._reservoir import Reservoir, reservoir_rows
 from ...streaming._stream import State
 from ...streaming.averaged_gradient._recursion import GradientPlan
-from ...streaming.median._version_1 import reservoir_rows
 from .._base import BatchOrOnline
 from .._counted import count_rows
 from ._batch import Search, cluster

@@ -13,9 +13,8 @@ from ...core._random import check_random_state, freeze
 from ...core._types import Array, Floats
 from ...core.data._rows import Rows
 from ...euclidean._flat_task import FlatTask, check_task
-from ...streaming._reservoir import Reservoir
+from ...streaming._reservoir import Reservoir, reservoir_rows
 from ...streaming._stream import State
-from ...streaming.median._version_1 import reservoir_rows
 from .._base import BatchOrOnline
 from .._counted import count_rows
 from ._axes import MOST_COLUMNS, Axes, AxesPlan, OnlineAxes

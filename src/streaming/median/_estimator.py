@@ -2,41 +2,52 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from ...core._checks import check_real
 from ...core._random import check_random_state, freeze
+from ...core._serial import check_dependence
+from ...core._types import Floats
 from ...core.data._rows import Rows
 from ...euclidean._inner_product import check_inner_product
 from .._estimator import MergeMixin
 from .._median_base import StreamingMedianBase
-from .._reservoir import Reservoir
 from .._stream import State
-from ._version_1 import MOST_NEWTON_COLUMNS, Guarded, reservoir_rows
+from . import _version_1  # noqa: F401  (lets its checkpoints open)
+from ._state import DEFAULT_MEMORY, Stratified
 
 
 class StreamingMedian(MergeMixin, StreamingMedianBase):
-    """The median in one pass, with no tuning, about as accurate as the exact one.
+    """The median in one pass, for rows in any order and columns in any units.
 
-    The first 4,096 rows are solved exactly, and each later block takes one Newton step. A random
-    sample of the stream guards the result: on sorted rows, unlike shards, heavy atoms or a line,
-    it answers from that sample, widens the covariance and gives a `ConvergenceWarning`.
+    It is exact while the rows fit in `memory`. Beyond that it keeps many small strata, each with
+    its exact sums and one random row, and says in `approximation_error_` how far that may leave
+    it from the exact median.
 
     Parameters
     ----------
+    memory : int
+        Bytes of rows to keep, at 8 for a number.
+    dependence : {"none", "serial"}
+        As for `GeometricMedian`.
     inner_product, nan_policy
         As for `geometric_median`.
     random_state : int, NumPy generator or None
-        For the sample.
+        For the rows that are drawn.
     progress : bool
         Whether `fit` shows a progress bar.
 
     Attributes
     ----------
     estimate_ : ndarray of shape (p,)
+    approximation_error_ : ndarray of shape (p,)
+        The standard deviation of `estimate_` minus the exact median of the same rows.
     covariance_ : ndarray of shape (p, p)
+        It includes that error. There is none beyond 1,024 features.
     n_samples_seen_ : int
     method_ : str
-        "newton", or "averaged-gradient" beyond 1,024 features, which has no inference.
+        "stratified".
 
     Examples
     --------
@@ -52,11 +63,15 @@ class StreamingMedian(MergeMixin, StreamingMedianBase):
     def __init__(
         self,
         *,
+        memory: int = DEFAULT_MEMORY,
+        dependence: str = "none",
         inner_product: ArrayLike | None = None,
         nan_policy: str = "raise",
         random_state: Any = 0,
         progress: bool = False,
     ) -> None:
+        self.memory = memory
+        self.dependence = dependence
         self.inner_product = inner_product
         self.nan_policy = nan_policy
         self.random_state = random_state
@@ -64,6 +79,15 @@ class StreamingMedian(MergeMixin, StreamingMedianBase):
 
     def _first_state(self, rows: Rows) -> State:
         self._inner = check_inner_product(self.inner_product, (rows.p,))
-        self.method_ = "newton" if rows.p <= MOST_NEWTON_COLUMNS else "averaged-gradient"
-        random = freeze(check_random_state(self.random_state))
-        return Guarded(self._inner, rows.p, Reservoir(reservoir_rows(rows.p), random))
+        self.method_, memory = "stratified", int(check_real("memory", self.memory, 0))
+        dependence, random = (
+            check_dependence(self.dependence),
+            freeze(check_random_state(self.random_state)),
+        )
+        return Stratified.start(rows.p, self._inner, memory, dependence, random)
+
+    @property
+    def approximation_error_(self) -> Floats:
+        errors = self._summary().errors
+        unit = np.maximum(np.abs(errors).max(axis=0, initial=0), 1e-300)
+        return unit * np.linalg.norm(errors / unit, axis=0)

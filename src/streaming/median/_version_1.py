@@ -1,8 +1,8 @@
-"""A one-pass median that is checked against a reservoir, and restarted from it when it fails.
+"""The `StreamingMedian` of checkpoint format 1, as far as it takes to open one.
 
-The check runs whenever the number of rows has doubled, at a merge, and before an answer. A restart
-puts the reservoir in the place of all rows so far. Its rows are few and heavy, so the covariance
-widens by itself, and later rows count in full again.
+It linearised each block at the estimate so far, checked that against a reservoir, and restarted
+from the reservoir when the check failed. Its last block and check give the stored estimate. From
+there the stream goes on in strata, with the reservoir in the place of the rows already seen.
 """
 
 from dataclasses import dataclass, replace
@@ -12,23 +12,17 @@ import numpy as np
 from scipy import special
 
 from ...core._checkpoint import stored
-from ...core._status import warn
 from ...core._types import Floats
 from ...euclidean._inner_product import InnerProduct
 from ...euclidean._sandwich import unit_vectors
-from .._median_base import MedianSummary
 from .._reservoir import Reservoir
 from .._stream import Batch
 from ..averaged_gradient._recursion import Gradient, GradientPlan
+from ._state import DEFAULT_MEMORY, Inheritance, Stratified
 from ._version_1_newton import Linearised
 
 MOST_NEWTON_COLUMNS = 1024
 _FALSE_ALARM = 1e-5
-_OUT_OF_ORDER = "the rows are not in random order, or the merged streams are unlike"
-
-
-def reservoir_rows(p: int) -> int:
-    return max(128, min(4096, (1 << 23) // p))
 
 
 @stored("guarded")
@@ -41,14 +35,6 @@ class Guarded:
     n_rows: int = 0
     anchor: Floats | None = None  # the estimate at the last check
     n_checked: int = 0
-    n_replaced: int = 0  # rows that a restart gave up
-    cause: str = ""
-
-    @property
-    def block_rows(self) -> int:
-        if self.running is None or self.p <= MOST_NEWTON_COLUMNS:
-            return self.reservoir.size
-        return max(16, (1 << 19) // self.p)
 
     @property
     def estimate(self) -> Floats:
@@ -61,36 +47,31 @@ class Guarded:
         state = replace(state, running=self.running.absorb(batch))
         return state._checked() if state.n_rows >= 2 * state.n_checked else state
 
-    def merge(self, other: "Guarded") -> "Guarded":
-        if self.running is None or other.running is None:
-            return other if self.running is None else self
-        first, second = self._checked(), other._checked()
-        if isinstance(first.running, Gradient):
-            running = _pool(first.running, second.running)
-        else:
-            running = first.running.merge(second.running)
-        return replace(
-            first,
-            reservoir=first.reservoir.merge(second.reservoir),
-            running=running,
-            n_rows=first.n_rows + second.n_rows,
-            n_replaced=first.n_replaced + second.n_replaced,
-            cause=first.cause or second.cause,
-        )._checked(second.estimate)
+    def upgraded(self, waiting: Batch) -> Stratified:
+        """Today's state for the same rows, those that wait included."""
+        state = Stratified.start(self.p, self.inner, DEFAULT_MEMORY, "none", self.reservoir.random)
+        if not self.n_rows + len(waiting):
+            return state
+        estimate = (self.absorb(waiting) if len(waiting) else self)._checked().estimate
+        parts, threshold = [waiting], self.reservoir.threshold
+        if self.n_rows and threshold == 0:
+            parts.insert(0, self.reservoir.sample())
+        elif self.n_rows:
+            kept = Batch.join(list(self.reservoir.parts))
+            sample = replace(self.reservoir.sample(), y=np.minimum(kept.weights / threshold, 1.0))
+            ranges = np.array([np.full(self.p, -np.inf), np.full(self.p, np.inf)])
+            inherited = Inheritance(sample, self._missed_pull(sample))
+            state = replace(state, inherited=inherited, ranges=ranges)
+        for part in parts:
+            for first in range(0, len(part), state.block_rows):
+                state = state.absorb(part[first : first + state.block_rows])
+        return replace(state, pinned=estimate)
 
-    def summary(self) -> MedianSummary:
-        state, size = self._checked(), self.reservoir.size
-        in_effect = state.n_rows**2 / (state.n_replaced**2 / size + state.n_rows - state.n_replaced)
-        if in_effect < 0.8 * state.n_rows:
-            warn(
-                f"StreamingMedian fell back on a random sample of the rows, because {state.cause}. "
-                f"The estimate is as accurate as the median of about {in_effect:,.0f} of the "
-                f"{state.n_rows:,} rows, and its covariance is wider to match."
-            )
-        if isinstance(state.running, Linearised):
-            return state.running.summary()
-        reason = f"{self.p} features are too many; use AveragedGradientMedian(n_bootstrap=200)"
-        return MedianSummary(state.estimate, reason)
+    def _missed_pull(self, sample: Batch) -> Floats:
+        """What makes the old estimate the sample's median, unless some coordinate belies it."""
+        scores = unit_vectors(sample.X, self.estimate, self.inner)[0] * sample.weights[:, None]
+        pull, chance = scores.sum(axis=0), -special.ndtri(0.005 / self.p)
+        return -pull * (np.abs(pull) <= chance * np.linalg.norm(scores, axis=0)).all()
 
     def _restarted(self, rows: Batch) -> "Guarded":
         running: Linearised | Gradient
@@ -101,27 +82,24 @@ class Guarded:
         anchor = running.summary().estimate
         return replace(self, running=running, anchor=anchor, n_checked=self.n_rows)
 
-    def _checked(self, *anchors: Floats) -> "Guarded":
+    def _checked(self) -> "Guarded":
         if self.n_checked == self.n_rows:
             return self
         sample = self.reservoir.sample()
         cause = self.running.defect() if isinstance(self.running, Linearised) else None
-        if cause is None and self._agrees(sample, [self.anchor, *anchors]):
+        if cause is None and self._agrees(sample, self.anchor):
             return replace(self, anchor=self.estimate, n_checked=self.n_rows)
-        state = self._restarted(sample)
-        cause = state.running.defect() if isinstance(state.running, Linearised) else None
-        n_replaced = self.n_rows if self.reservoir.threshold else 0
-        return replace(state, n_replaced=n_replaced, cause=cause or _OUT_OF_ORDER)
+        return self._restarted(sample)
 
-    def _agrees(self, sample: Batch, anchors: list[Any]) -> bool:
+    def _agrees(self, sample: Batch, anchor: Any) -> bool:
         """Whether the sample's mean unit vector at the estimate is within chance of zero, and of
-        what it is at the anchors. The second shows that the points of linearisation were near.
+        what it is at the anchor. The second shows that the points of linearisation were near.
         """
         shares = sample.weights / sample.weights.sum()
         units = unit_vectors(sample.X, self.estimate, self.inner)[0]
         pull = shares @ units
-        rivals = [shares @ unit_vectors(sample.X, point, self.inner)[0] for point in anchors]
-        largest = max(np.sum((pull - rival) ** 2) for rival in [0.0, *rivals])
+        rival = shares @ unit_vectors(sample.X, anchor, self.inner)[0]
+        largest = max(np.sum(pull**2), np.sum((pull - rival) ** 2))
         return bool(largest <= _chance_bound(units) * (shares @ shares))
 
 
@@ -134,9 +112,3 @@ def _chance_bound(units: Floats) -> float:
         return 0.0
     df = np.sum((values / values[-1]) ** 2)
     return float(values.sum() + values[-1] * (special.chdtri(df, _FALSE_ALARM) - df))
-
-
-def _pool(a: Gradient, b: Gradient) -> Gradient:
-    weight = a.weight + b.weight
-    paths = a.paths + (b.paths - a.paths) * (b.weight / weight)
-    return replace(a, paths=paths, n_rows=a.n_rows + b.n_rows, weight=weight)

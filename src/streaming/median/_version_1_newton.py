@@ -1,4 +1,4 @@
-"""The block Newton estimate of a median.
+"""The block Newton estimate of a median, which checkpoints of format 1 hold.
 
 Each block is linearised once, at the estimate m that came before it. The new estimate solves all
 linearisations so far, which is one Newton step m + H⁻¹·pull with H summed over every block.
@@ -36,13 +36,6 @@ class Linearised:
         pull = batch.weights @ units
         sandwich = self.sandwich + Sandwich.of(units, distances, batch.weights)
         return self._stepped(sandwich, pull / sandwich.weight)
-
-    def merge(self, other: "Linearised") -> "Linearised":
-        sandwich = self.sandwich + other.sandwich
-        gap = self.inner.whiten(other.estimate - self.estimate)
-        share = other.sandwich.weight / sandwich.weight
-        with np.errstate(all="ignore"):
-            return self._stepped(sandwich, share * other.sandwich.hessian @ gap)
 
     def _stepped(self, sandwich: Sandwich, pull: Floats) -> "Linearised":
         """Where the step means nothing, stay: the reservoir will have to answer."""

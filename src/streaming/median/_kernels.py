@@ -1,0 +1,221 @@
+"""The hot loops that group weighted items into strata.
+
+An item is a row, or an earlier stratum: a row, the offset from it to the stratum's mean, and a
+radius. The first len(offsets) items are strata. Each item has a *record* of LANES numbers.
+`stretch` turns a difference of rows into orthonormal coordinates.
+"""
+
+import math
+from typing import Any
+
+from ...core._types import Array, Floats
+from ...core.kernels import _simd as simd
+from ...core.kernels._jit import helper, inlined, kernel
+from ...core.kernels._simd import LANES
+from ...core.kernels._vectors import SAFE_SQUARE_MAX, SAFE_SQUARE_MIN, norm
+
+N_AXES = 3
+# The distance from the centre, places along the axes, and the distance from those.
+DISTANCE, ALONG, ACROSS, WEIGHT, INDEX = 0, 1, 4, 5, 6
+_N_FEATURES = 5
+DEEPEST = 256  # ranges that wait to be split
+
+
+@inlined
+def _gap(rows: Floats, offsets: Floats, i: int, j: int, origin: Floats, at: int) -> Any:
+    """Item i's mean minus the row that begins at origin[at], from column j on."""
+    p = rows.shape[1]
+    gap = simd.load(rows, i * p + j, p - j) - simd.load(origin, at + j, p - j)
+    return gap + simd.load(offsets, i * p + j, p - j) if i < len(offsets) else gap
+
+
+@kernel
+def describe(
+    items: tuple[Floats, Floats, Floats, Floats],
+    centre: Floats,
+    stretch: Floats,
+    axes: Floats,
+    hedge: float,
+    scratch: Floats,
+    records: Floats,
+    pulls: Floats,
+    group: int,
+) -> None:
+    """Write the records, and add w·u of each `group` of plain rows to a row of `pulls`.
+
+    `stretch`, `axes`, `scratch` and `pulls` are padded.
+    """
+    rows, offsets, radii, weights = items
+    p, width, first = rows.shape[1], axes.shape[1], len(offsets)
+    slot = filled = 0
+    for i in range(len(rows)):
+        squares = a = b = c = simd.splat(0.0)
+        for j in range(0, p, LANES):
+            gap = _gap(rows, offsets, i, j, centre, 0) * simd.load(stretch, j, LANES)
+            simd.store(scratch, j, LANES, gap)
+            squares += gap * gap
+            a += gap * simd.load(axes, j, LANES)
+            b += gap * simd.load(axes, width + j, LANES)
+            c += gap * simd.load(axes, 2 * width + j, LANES)
+        radius = radii[i] if i < first else 0.0
+        square = simd.total(squares) + radius * radius
+        is_ordinary = SAFE_SQUARE_MIN < square < SAFE_SQUARE_MAX
+        distance = math.sqrt(square) if is_ordinary else math.hypot(norm(scratch), radius)
+        inverse = 1.0 / distance if distance > 1e-307 else 0.0
+        x, y, z = simd.total(a), simd.total(b), simd.total(c)
+        rest = 1.0 - (x * inverse) ** 2 - (y * inverse) ** 2 - (z * inverse) ** 2
+        record = records[i]
+        record[DISTANCE], record[WEIGHT], record[INDEX], record[INDEX + 1] = (
+            distance,
+            weights[i],
+            i,
+            0,
+        )
+        record[ALONG], record[ALONG + 1], record[ALONG + 2] = hedge * x, hedge * y, hedge * z
+        record[ACROSS] = hedge * distance * math.sqrt(rest) if rest > 1e-14 else 0.0
+        if i >= first and len(pulls):
+            for j in range(0, p, LANES):
+                pull = simd.load(scratch, j, LANES) * inverse * weights[i]
+                simd.store(
+                    pulls, slot * width + j, LANES, simd.load(pulls, slot * width + j, LANES) + pull
+                )
+            filled += 1
+            if filled == group:
+                slot, filled = slot + 1, 0
+
+
+@helper
+def _partition(records: Floats, start: int, stop: int, feature: int, mark: float) -> int:
+    """Put the records whose feature is at most `mark` first, without a branch to mispredict."""
+    middle = start
+    for i in range(start, stop):
+        is_low = records[i, feature] <= mark
+        record = simd.load(records, i * LANES, LANES)
+        simd.store(records, i * LANES, LANES, simd.load(records, middle * LANES, LANES))
+        simd.store(records, middle * LANES, LANES, record)
+        middle += is_low
+    return middle
+
+
+@kernel
+def split(
+    records: Floats,
+    limits: tuple[float, float, float, float],
+    box: Floats,
+    waiting: Array,
+    ceilings: Floats,
+    gains: Floats,
+) -> None:
+    """Order the records as the leaves of a k-d tree. gains[i] is what a cut before i is worth.
+
+    A range's error is about its weight times its width over its distance. Ranges below `least`
+    stay whole, those heavier than `heaviest` go first, and no cut is worth more than its parent.
+    """
+    total, blur, heaviest, least = limits
+    waiting[0, 0], waiting[0, 1], ceilings[0], depth = 0, len(records), math.inf, 1
+    while depth:
+        depth -= 1
+        start, stop, ceiling = waiting[depth, 0], waiting[depth, 1], ceilings[depth]
+        while stop - start > 1:
+            low = high = sums = simd.load(records, start * LANES, LANES)
+            for i in range(start + 1, stop):
+                record = simd.load(records, i * LANES, LANES)
+                low, high = (
+                    simd.where(record < low, record, low),
+                    simd.where(record > high, record, high),
+                )
+                sums += record
+            simd.store(box, 0, LANES, low)
+            simd.store(box, LANES, LANES, high)
+            simd.store(box, 2 * LANES, LANES, sums)
+            feature, width = DISTANCE, 0.0
+            for k in range(_N_FEATURES):
+                span = box[1, k] - box[0, k]
+                feature, width = (k if span > width else feature), (span if span > width else width)
+            near, share = box[0, DISTANCE] + blur, box[2, WEIGHT] / total
+            gain = 1e100 * share if share > heaviest else share * min(width / near, 1e90)
+            gain = min(gain, ceiling)
+            if not (width > 0.0 and gain > least):
+                break
+            mark = box[0, feature] / 2 + box[1, feature] / 2
+            if feature == DISTANCE and width > 4.0 * near:  # heavy tails would make the tree deep
+                mark = math.sqrt(near) * math.sqrt(near + width) - blur
+            is_between = box[0, feature] <= mark < box[1, feature]
+            middle = _partition(
+                records, start, stop, feature, mark if is_between else box[0, feature]
+            )
+            gains[middle], ceiling = gain, gain * (1.0 - 1e-12)
+            # The longer side waits, which bounds the depth by the logarithm.
+            is_left_longer = middle - start > stop - middle
+            waiting[depth, 0] = start if is_left_longer else middle
+            waiting[depth, 1] = middle if is_left_longer else stop
+            start, stop = (middle, stop) if is_left_longer else (start, middle)
+            ceilings[depth] = ceiling
+            depth += 1
+
+
+@kernel
+def combine(
+    items: tuple[Floats, Floats, Floats, Floats],
+    squares: Floats,
+    records: Floats,
+    ends: Array,
+    draws: Floats,
+    stretch: Floats,
+    scratch: Floats,
+    out: tuple[Floats, Floats, Floats, Floats, Floats],
+) -> None:
+    """Make one stratum of each run of records. Its row is an item's, drawn by weight.
+
+    Sums count from that row, so a stratum of equal rows has an offset and a radius of exactly 0.
+    `squares` are one over each stratum's effective number of rows.
+    """
+    rows, offsets, radii, _ = items
+    new_rows, new_offsets, new_radii, new_weights, new_squares = out
+    p = rows.shape[1]
+    for k in range(len(draws)):
+        weight = farthest = below = second = share_squares = 0.0
+        for at in range(ends[k], ends[k + 1]):
+            weight += records[at, WEIGHT]
+            farthest = max(farthest, records[at, DISTANCE])
+        place = ends[k]
+        for at in range(ends[k], ends[k + 1] - 1):
+            below += records[at, WEIGHT]
+            place += below <= draws[k] * weight
+        chosen, shrink = int(records[place, INDEX]), 1.0 / (farthest + 1e-300)
+        for j in range(0, p, LANES):
+            simd.store(scratch, j, LANES, simd.splat(0.0))
+        lengths = simd.splat(0.0)
+        for at in range(ends[k], ends[k + 1]):
+            i, share = int(records[at, INDEX]), records[at, WEIGHT] / weight
+            for j in range(0, p, LANES):
+                gap = _gap(rows, offsets, i, j, rows, chosen * p)
+                simd.store(scratch, j, LANES, simd.load(scratch, j, LANES) + gap * share)
+                gap = gap * simd.load(stretch, j, LANES) * shrink
+                lengths += gap * gap * share
+            if i < len(offsets):
+                second += share * (radii[i] * shrink) ** 2
+            share_squares += share * share * (squares[i] if i < len(offsets) else 1.0)
+        for j in range(0, p, LANES):
+            offset = simd.load(scratch, j, LANES)
+            simd.store(new_offsets, k * p + j, p - j, offset)
+            simd.store(new_rows, k * p + j, p - j, simd.load(rows, chosen * p + j, p - j))
+            offset = offset * simd.load(stretch, j, LANES) * shrink
+            lengths -= offset * offset
+        second += simd.total(lengths)
+        new_radii[k] = math.sqrt(second) / shrink if second > 0.0 else 0.0
+        new_weights[k], new_squares[k] = weight, share_squares
+
+
+@kernel
+def widen(X: Array, ranges: Floats) -> None:
+    """Let the padded `ranges`, the least and the largest of each column, hold these rows."""
+    p, width = X.shape[1], ranges.shape[1]
+    for j in range(0, p, LANES):
+        low, high = simd.load(ranges, j, LANES), simd.load(ranges, width + j, LANES)
+        for i in range(len(X)):
+            # Lanes past the row's end are never read back, and a whole load is the faster.
+            row = simd.load(X, i * p + j, (len(X) - i) * p - j)
+            low, high = simd.where(row < low, row, low), simd.where(row > high, row, high)
+        simd.store(ranges, j, LANES, low)
+        simd.store(ranges, width + j, LANES, high)

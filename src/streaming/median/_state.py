@@ -1,0 +1,206 @@
+"""A stream's rows: all of them while they fit, and then strata and the rows since."""
+
+import functools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core._checkpoint import stored
+from ...core._inference import Uncertainty
+from ...core._random import RandomState, freeze, thaw
+from ...core._serial import BatchSums
+from ...core._types import Floats
+from ...core.kernels._vectors import padded
+from ...euclidean._inner_product import InnerProduct
+from ...euclidean._sandwich import unit_vectors
+from ...euclidean._solve import Options, solve
+from ...euclidean._uncertainty import median_uncertainty
+from .._stream import Batch
+from ._equation import Equation
+from ._kernels import widen
+from ._strata import Strata, View, regroup
+
+DEFAULT_MEMORY = 8_000_000
+MOST_INFERENCE_COLUMNS = 1024
+
+
+@stored("inheritance")
+@dataclass(frozen=True)
+class Inheritance:
+    """Rows that are known only by a plain sample, and by what their pull exceeds the sample's."""
+
+    sample: Batch  # with each row's chance of being drawn as y
+    pull: Floats
+
+    def __add__(self, other: "Inheritance") -> "Inheritance":
+        return Inheritance(Batch.join([self.sample, other.sample]), self.pull + other.pull)
+
+
+@stored("stratified")
+@dataclass(frozen=True)
+class Stratified:
+    inner: InnerProduct
+    memory: int
+    dependence: str
+    random: RandomState
+    ranges: Floats  # each column's least and largest value
+    strata: Strata
+    fresh: tuple[Batch, ...] = ()
+    view: View | None = None
+    pulls: BatchSums | None = None  # of the rows in the strata, in the stream's order
+    inherited: Inheritance | None = None
+    pinned: Floats | None = None  # the answer until another row comes
+
+    @classmethod
+    def start(
+        cls, p: int, inner: InnerProduct, memory: int, dependence: str, random: RandomState
+    ) -> "Stratified":
+        ranges = np.array([np.full(p, np.inf), np.full(p, -np.inf)])
+        pulls = BatchSums.empty(p) if p <= MOST_INFERENCE_COLUMNS else None
+        return cls(inner, memory, dependence, random, ranges, Strata.empty(p), pulls=pulls)
+
+    @property
+    def p(self) -> int:
+        return self.ranges.shape[1]
+
+    @property
+    def centre(self) -> Floats | None:
+        """Where a search begins. Reading the estimate does not move it, so that leaves no trace."""
+        return None if self.view is None else self.view.centre
+
+    @property
+    def n_strata(self) -> int:
+        """They take half of the memory, and the rows that wait to join them the other half."""
+        fewest = min(128, max(32, (1 << 22) // self.p))
+        return max(fewest, self.memory // (16 * (2 * self.p + 3)))
+
+    @property
+    def block_rows(self) -> int:
+        return min(4096, self.n_strata // 8 * 4)
+
+    @property
+    def group(self) -> int:
+        """How many rows give one entry of `pulls`."""
+        return 0 if self.pulls is None else max(1, self.block_rows // 16)
+
+    @property
+    def _is_full(self) -> bool:
+        held = sum(map(len, self.fresh))
+        if self.view is None and held * self.p * 8 <= self.memory:
+            return False
+        return held + self.block_rows > 2 * self.n_strata
+
+    def absorb(self, batch: Batch) -> "Stratified":
+        part, ranges = Batch.join([batch]), padded(self.ranges)
+        widen(part.X, ranges)
+        state = replace(self, fresh=(*self.fresh, part), ranges=ranges[:, : self.p], pinned=None)
+        # A short block is the last, for an answer, and is better left as it is.
+        return state._settled() if len(batch) == self.block_rows and state._is_full else state
+
+    def _settled(self) -> "Stratified":
+        """With all the rows in strata."""
+        state, parts, step = self, self.fresh, 2 * self.n_strata // self.block_rows
+        centre = None if self.view or not parts else Summary(self).estimate
+        for first in range(0, len(parts), step):
+            state = state._regrouped(state.strata.with_rows(parts[first : first + step]), centre)
+        return replace(state, fresh=())
+
+    def _regrouped(self, items: Strata, centre: Floats | None = None) -> "Stratified":
+        if centre is None:
+            centre = self.equation(items).root(self.centre, 1, 1e-6)
+        rng = thaw(self.random)
+        found = regroup(items, self.n_strata, centre, self.view, self.inner, self.group, rng)
+        pulls = self.pulls and self.pulls.add(found.pulls)
+        return replace(self, strata=found.strata, view=found.view, pulls=pulls, random=freeze(rng))
+
+    def equation(self, items: Strata) -> Equation:
+        if self.inherited is None:
+            return Equation(items, self.inner)
+        return Equation(items.with_rows((self.inherited.sample,)), self.inner, self.inherited.pull)
+
+    def merge(self, other: "Stratified") -> "Stratified":
+        lows, highs = zip(self.ranges, other.ranges, strict=True)
+        inherited = [state.inherited for state in (self, other) if state.inherited]
+        joined = replace(
+            self,
+            ranges=np.array([np.minimum(*lows), np.maximum(*highs)]),
+            inherited=functools.reduce(Inheritance.__add__, inherited) if inherited else None,
+            pinned=None,
+        )
+        if other.view is None:
+            parts = (
+                part[k : k + self.block_rows]
+                for part in other.fresh
+                for k in range(0, len(part), self.block_rows)
+            )
+            joined = replace(joined, fresh=(*self.fresh, *parts))
+            return joined._settled() if joined._is_full else joined
+        a, b = self._settled(), other._settled()
+        pulls = a.pulls and b.pulls and a.pulls.followed_by(b.pulls)
+        joined = replace(joined, fresh=(), view=a.view or b.view, pulls=pulls, random=a.random)
+        return joined._regrouped(a.strata + b.strata)
+
+    def summary(self) -> "Summary":
+        return Summary(self)
+
+
+class Summary:
+    """The estimate at once, and its errors when they are asked for."""
+
+    def __init__(self, state: Stratified) -> None:
+        self._state, self._is_exact = state, state.view is None and state.inherited is None
+        equation = self._equation()
+        if state.pinned is not None:
+            self.estimate = state.pinned
+        elif self._is_exact:
+            self.estimate = solve(equation.problem, Options(tol=1e-12)).estimate
+        else:
+            root = equation.root(state.centre, 6, 1e-10)
+            self.estimate = np.clip(root, *state.ranges)
+
+    def _equation(self) -> Equation:
+        """Made anew, as it holds a second copy of the rows."""
+        state = self._state
+        return state.equation(state.strata.with_rows(state.fresh))
+
+    @functools.cached_property
+    def errors(self) -> Floats:
+        """Rows F such that Fᵀ·F is the covariance of the estimate about the exact median."""
+        state, equation = self._state, self._equation()
+        extra = np.zeros((0, state.p))
+        if self._is_exact:
+            pinned = None if state.pinned is None else solve(equation.problem, Options()).estimate
+            return extra if pinned is None else (self.estimate - pinned)[np.newaxis]
+        if state.inherited is not None:
+            sample = state.inherited.sample
+            sizes = sample.weights * np.sqrt(1 - sample.targets)
+            extra = unit_vectors(sample.X, self.estimate, state.inner)[0] * sizes[:, np.newaxis]
+        return equation.errors(self.estimate, extra, thaw(state.random))
+
+    @functools.cached_property
+    def uncertainty(self) -> Uncertainty | str:
+        state = self._state
+        if state.pulls is None:
+            return f"{state.p} features are too many; use AveragedGradientMedian(n_bootstrap=200)"
+        equation, dependence = self._equation(), state.dependence
+        if self._is_exact:
+            return median_uncertainty(equation.problem, self.estimate, dependence=dependence)
+        strata, pulls = equation.strata, state.pulls
+        for part in state.fresh:
+            scores = unit_vectors(part.X, self.estimate, state.inner)[0] * part.weights[:, None]
+            pulls = pulls.add(np.add.reduceat(scores, range(0, len(part), state.group)))
+        inclusion, sums = strata.inclusion, pulls.sums / strata.weight
+        if state.inherited is not None:
+            inclusion[-len(state.inherited.sample) :], sums = state.inherited.sample.targets, None  # type: ignore[assignment]
+        found = median_uncertainty(
+            equation.problem,
+            self.estimate,
+            dependence=dependence,
+            inclusion=inclusion,
+            batch_sums=sums,
+        )
+        if isinstance(found, str):
+            return found
+        # The covariance rests on the drawn rows alone.
+        freedom = 1 / float(np.sum((strata.weights / strata.weight) ** 2))
+        return replace(found, freedom=min(found.freedom, max(freedom, 8.0))).plus(self.errors)
