@@ -7,24 +7,25 @@ from numpy.typing import ArrayLike
 
 from ...core._checks import check_flag, check_integer, check_point, check_real, check_real_or_auto
 from ...core._random import check_random_state, freeze
+from ...core._serial import check_dependence
 from ...core._types import Array, Floats
 from ...core.data._rows import Rows
 from ...euclidean._inner_product import check_direction, check_inner_product
 from ...euclidean._sandwich import check_width, unit_vectors
 from ...euclidean.starts._sample import central_row
 from ...euclidean.sweeps._flat_problem import FlatProblem
-from .._median_base import StreamingMedianBase
 from .._opening import Opening
+from .._recursive import RecursiveMedian
 from .._stream import State
 from ._recursion import GradientPlan
 
 
-class AveragedGradientMedian(StreamingMedianBase):
+class AveragedGradientMedian(RecursiveMedian):
     """The median or a geometric quantile in one pass, with state and work of order p a row.
 
     The recursion of Cardot, Cénac and Zitt (2013): row k moves an iterate towards it by
-    step·k^(−alpha), and the estimate is the mean of the iterates. It needs rows in random order;
-    `StreamingMedian` does not.
+    step·k^(−alpha), and the estimate is the mean of the iterates. It needs rows in random order
+    and columns of like scale, and warns where their lack shows; `StreamingMedian` needs neither.
 
     Parameters
     ----------
@@ -42,6 +43,8 @@ class AveragedGradientMedian(StreamingMedianBase):
         As for `geometric_quantile`.
     inference : bool
         Keep the p × p sums for `covariance_`, `confidence_interval` and `wald_test`.
+    dependence : {"none", "serial"}
+        "serial" allows for rows that depend on their neighbours. It needs `inference`.
     n_bootstrap : int
         Replicas for `confidence_band` and `confidence_interval` where p × p is too large. Each
         costs one more recursion; 200 is enough.
@@ -74,6 +77,7 @@ class AveragedGradientMedian(StreamingMedianBase):
         direction: ArrayLike | None = None,
         inner_product: ArrayLike | None = None,
         inference: bool = False,
+        dependence: str = "none",
         n_bootstrap: int = 0,
         nan_policy: str = "raise",
         random_state: Any = 0,
@@ -87,6 +91,7 @@ class AveragedGradientMedian(StreamingMedianBase):
         self.direction = direction
         self.inner_product = inner_product
         self.inference = inference
+        self.dependence = dependence
         self.n_bootstrap = n_bootstrap
         self.nan_policy = nan_policy
         self.random_state = random_state
@@ -102,6 +107,8 @@ class AveragedGradientMedian(StreamingMedianBase):
         alpha = check_real("alpha", self.alpha, 0.5, 1.0, "(]")
         if (self.inference or n_bootstrap) and (not self.average or alpha == 1):
             raise ValueError("Inference holds only with average=True and alpha < 1.")
+        if check_dependence(self.dependence) == "serial" and n_bootstrap and not self.inference:
+            raise ValueError("dependence='serial' needs inference=True, not only n_bootstrap.")
         if self.inference:
             check_width(p)
         self._inner = check_inner_product(self.inner_product, (p,))
@@ -118,6 +125,8 @@ class AveragedGradientMedian(StreamingMedianBase):
             bool(self.inference),
             int(n_bootstrap),
             freeze(rng) if n_bootstrap else None,
+            self.dependence,
+            is_audited=bool(self.average),  # the last iterate is not meant to be efficient
         )
         return plan.start_at(plan.init) if plan.step and plan.init is not None else Opening(plan)
 
@@ -137,14 +146,14 @@ class AveragedGradientMedian(StreamingMedianBase):
         for start in starts:
             run = self._draft().set_params(n_starts=1, init=start)
             run._fit_rows(rows, y, weights)
-            if best is None or run._excess(best.estimate_, rows, weights) < 0:
+            if best is None or run._excess(best._stream.summary().estimate, rows, weights) < 0:
                 best = run
         self.__dict__.update(vars(best), n_starts=self.n_starts, init=self.init)
         return None
 
     def _excess(self, rival: Floats, rows: Rows, weights: Array | None) -> float:
         """The objective here minus that at `rival`, in a form that far outliers do not drown."""
-        inner, here = self._inner, self.estimate_
+        inner, here = self._inner, self._stream.summary().estimate
         move = inner.whiten(rival - here)
         tilt = 0.0 if self.direction is None else inner.whiten(np.ravel(self.direction)) @ move
         excess = 0.0

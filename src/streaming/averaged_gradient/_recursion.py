@@ -6,27 +6,33 @@ The estimate is the mean of Z_1, ..., Z_k.
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ...core._checkpoint import stored
 from ...core._inference import Uncertainty
 from ...core._random import RandomState, freeze, thaw
+from ...core._serial import BatchSums
 from ...core._threads import map_in_order
 from ...core._types import Array, Floats
 from ...core.kernels import _simd as simd
 from ...core.kernels._jit import inlined, kernel, read_only
 from ...core.kernels._simd import LANES
-from ...core.kernels._vectors import SAFE_SQUARE_MAX, SAFE_SQUARE_MIN, padded
+from ...core.kernels._vectors import SAFE_SQUARE_MAX, SAFE_SQUARE_MIN, padded, padded_zeros
 from ...core.solve._problem import EMPTY
 from ...euclidean._inner_product import DOT, InnerProduct
 from ...euclidean._sandwich import Sandwich, typical_distance, unit_vectors
 from ...euclidean.sweeps._row_kernels import measure_row
+from .._audit import Audit
 from .._median_base import MedianSummary, exact_median
+from .._recursive import RecursionSummary, add_units
 from .._stream import Batch, require_finite
 
 AUTO_STEP = 2.5  # median distances; the paper finds that c should be at least the mean distance
 NO_TRAIL = np.empty((0, 0))
+_UNWATCHED = np.empty((2, 0)), NO_TRAIL, -1, 1, 0.0
+_MOST_TALLIED = 32  # columns; up to here a row waits on its square root, and a tally is free
 
 
 @inlined
@@ -59,14 +65,18 @@ def _follow(
     constants: tuple[float, float, float, float, float],
     path: Floats,
     trail: Floats,
+    watch: tuple[Floats, Floats, int, int, float],
 ) -> tuple[float, float]:
     """Advance `path`, the iterate over its average, padded; returns the total weight and the scale.
 
     A step of 0 stands for AUTO_STEP times the scale. `trail` gets each row minus the average.
+    `watch` serves an `Audit`: its padded tally, room for the iterates at its picks, the first
+    pick, their stride, and one over its unit.
     """
+    tally, points, pick, stride, per_unit = watch
     step, alpha, k, weight, scale = constants
     n, p = X.shape
-    iterate, average = path[0], path[1]
+    iterate, average, sums, powers = path[0], path[1], tally[0], tally[1]
     for i in range(n):
         k += 1.0
         weight += weights[i]
@@ -94,7 +104,11 @@ def _follow(
         for j in range(0, p if trail.size else 0, LANES):
             gap = simd.load(X, i * p + j, p - j) - simd.load(average, j, LANES)
             simd.store(trail, i * p + j, p - j, gap)
-        share = 1.0 / k
+        if i == pick:
+            for j in range(p):
+                points[i // stride, j] = iterate[j]
+            pick += stride
+        share, size = 1.0 / k, weights[i] * per_unit
         for j in range(0, p, LANES):
             simd.prefetch(X, i * p + j + 512)
             point, mean = simd.load(iterate, j, LANES), simd.load(average, j, LANES)
@@ -104,6 +118,10 @@ def _follow(
             point += pull * length
             simd.store(iterate, j, LANES, point)
             simd.store(average, j, LANES, mean + (point - mean) * share)
+            if sums.size:
+                score = pull * size
+                simd.store(sums, j, LANES, simd.load(sums, j, LANES) + score)
+                simd.store(powers, j, LANES, simd.load(powers, j, LANES) + score * score)
     return weight, scale
 
 
@@ -119,6 +137,8 @@ class GradientPlan:
     inference: bool = False
     n_bootstrap: int = 0
     random: RandomState | None = None
+    dependence: str = "none"
+    is_audited: bool = False
 
     @property
     def tilt(self) -> Floats:
@@ -141,6 +161,10 @@ class GradientPlan:
         paths = np.tile(self.lift(point), (1 + self.n_bootstrap, 2, 1))
         return Gradient(self, paths, 0, 0.0, scale, None, self.random)
 
+    def first_audit(self, batch: Batch) -> Audit | None:
+        has_tally = self.inference or batch.X.shape[1] <= _MOST_TALLIED
+        return Audit.before(batch, has_tally) if self.is_audited else None
+
     def open(self, batch: Batch) -> "Gradient":
         start = exact_median(batch, self.inner, self.tilt) if self.init is None else self.init
         units, distances = unit_vectors(batch.X, start, self.inner)
@@ -148,8 +172,12 @@ class GradientPlan:
         if self.init is not None or self.step:
             return state.absorb(batch)
         # The exact median of these rows is better than any recursion over them.
+        if audit := self.first_audit(batch):
+            audit = audit.after_gaps(batch, batch.X - start, self.inner, self.direction)
+            state = replace(state, audit=audit)
         if self.inference:
-            state = replace(state, sandwich=Sandwich.of(units, distances, batch.weights, self.tilt))
+            sandwich, sums = add_units(None, None, units, distances, batch.weights, self.tilt)
+            state = replace(state, sandwich=sandwich, sums=sums)
         if self.random is not None:
             rng = thaw(self.random)
             for path in state.paths[1:]:
@@ -173,6 +201,8 @@ class Gradient:
     scale: float  # the median distance
     sandwich: Sandwich | None
     random: RandomState | None
+    audit: Audit | None = None
+    sums: BatchSums | None = None
     block_rows = 0
 
     def absorb(self, batch: Batch) -> "Gradient":
@@ -182,10 +212,16 @@ class Gradient:
         constants = (plan.step, plan.alpha, float(self.n_rows), self.weight, self.scale)
         fine, trail = plan.fine(p), np.empty(X.shape) if plan.inference else NO_TRAIL
 
-        def follow(path: Floats, multipliers: Floats, trail: Floats) -> tuple[float, float]:
-            return _follow(X, batch.weights, multipliers, fine, direction, constants, path, trail)
+        def follow(
+            path: Floats, factors: Floats, trail: Floats, watch: Any = _UNWATCHED
+        ) -> tuple[float, float]:
+            return _follow(
+                X, batch.weights, factors, fine, direction, constants, path, trail, watch
+            )
 
-        weight, scale = follow(paths[0], np.empty(0), trail)
+        audit = self.audit or plan.first_audit(batch)
+        watch = _watch(audit, batch, X.shape[1]) if audit else _UNWATCHED
+        weight, scale = follow(paths[0], np.empty(0), trail, watch)
         random = self.random
         if random is not None:
             rng = thaw(random)
@@ -195,11 +231,13 @@ class Gradient:
             random = freeze(rng)
         paths = paths[..., : X.shape[1]]
         require_finite(paths)
-        sandwich = self.sandwich
+        sandwich, sums = self.sandwich, self.sums
         if plan.inference:
             gaps = np.ascontiguousarray(trail[:, :p])
-            sandwich = add_gaps(sandwich, gaps, batch.weights, plan.inner, plan.tilt)
-        return Gradient(plan, paths, self.n_rows + n, weight, scale, sandwich, random)
+            seen = unit_vectors(gaps, np.zeros(p), plan.inner)
+            sandwich, sums = add_units(sandwich, sums, *seen, batch.weights, plan.tilt)
+        audit = audit and audit.after(batch, watch[1][:, :p], watch[0][:, :p])
+        return Gradient(plan, paths, self.n_rows + n, weight, scale, sandwich, random, audit, sums)
 
     def summary(self) -> MedianSummary:
         plan = self.plan
@@ -213,16 +251,14 @@ class Gradient:
         elif plan.n_bootstrap:
             draws = (points[1:] - points[0]) / (self.scale * math.sqrt(plan.n_bootstrap))
             evidence = Uncertainty(points[0], draws, self.scale, self.n_rows, is_sample=True)
-        return MedianSummary(points[0], evidence, plan.inner)
+        checks = plan.dependence, self.sums, self.audit, plan.direction
+        return RecursionSummary(points[0], evidence, plan.inner, *checks)
 
 
-def add_gaps(
-    sandwich: Sandwich | None,
-    gaps: Floats,
-    weights: Floats,
-    inner: InnerProduct = DOT,
-    tilt: Floats = EMPTY,
-) -> Sandwich:
-    """Add rows, each given by its difference from the estimate that came before it."""
-    added = Sandwich.of(*unit_vectors(gaps, np.zeros(gaps.shape[1]), inner), weights, tilt)
-    return added if sandwich is None else sandwich + added
+def _watch(audit: Audit, batch: Batch, width: int) -> tuple[Floats, Floats, int, int, float]:
+    """What `_follow` needs to serve an audit, for lifted rows of this width."""
+    picks, tallied = audit.picks(batch), audit.tally.shape[1]
+    tally = padded_zeros(2, width) if tallied else _UNWATCHED[0]
+    tally[:, :tallied] = audit.tally
+    points = np.empty((len(batch.X[picks]), width))
+    return tally, points, picks.start, picks.step, 1 / audit.unit

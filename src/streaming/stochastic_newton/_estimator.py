@@ -6,19 +6,21 @@ from numpy.typing import ArrayLike
 
 from ...core._checks import check_choice, check_flag, check_point, check_real, check_real_or_auto
 from ...core._random import check_random_state, freeze
+from ...core._serial import check_dependence
 from ...core.data._rows import Rows
 from ...euclidean._inner_product import DOT
 from ...euclidean._sandwich import check_width
-from .._median_base import StreamingMedianBase
 from .._opening import Opening
+from .._recursive import RecursiveMedian
 from .._stream import State
 from ._recursion import NewtonPlan
 
 
-class StochasticNewtonMedian(StreamingMedianBase):
+class StochasticNewtonMedian(RecursiveMedian):
     """The median in one pass by the methods of Godichon-Baggioni and Lu (2023), at O(p²) a row.
 
-    They need rows in random order; `StreamingMedian` does not.
+    They need rows in random order and columns of like scale, and warn where their lack shows;
+    `StreamingMedian` needs neither.
 
     Parameters
     ----------
@@ -28,6 +30,8 @@ class StochasticNewtonMedian(StreamingMedianBase):
         By default the first 256 rows or so are solved exactly, and give the first Hessian.
     inference : bool
         Keep the sums for `covariance_`, `confidence_interval` and `wald_test`.
+    dependence : {"none", "serial"}
+        "serial" allows for rows that depend on their neighbours.
     step, step_offset, gamma : float
         Row k has the step size step/(k + step_offset)^gamma: the paper's c_γ, c'_γ and γ.
         "sn" always has 1/k.
@@ -58,6 +62,7 @@ class StochasticNewtonMedian(StreamingMedianBase):
         variant: str = "wasn",
         init: ArrayLike | None = None,
         inference: bool = True,
+        dependence: str = "none",
         step: float = 1.0,
         step_offset: float = 0.0,
         gamma: float = 0.75,
@@ -72,6 +77,7 @@ class StochasticNewtonMedian(StreamingMedianBase):
         self.variant = variant
         self.init = init
         self.inference = inference
+        self.dependence = dependence
         self.step = step
         self.step_offset = step_offset
         self.gamma = gamma
@@ -102,6 +108,7 @@ class StochasticNewtonMedian(StreamingMedianBase):
             None if self.init is None else check_point("init", self.init, rows.p),
             bool(self.inference),
             freeze(check_random_state(self.random_state)),
+            check_dependence(self.dependence),
         )
         if plan.init is None or plan.ridge is None or plan.initial_hessian is None:
             return Opening(plan)

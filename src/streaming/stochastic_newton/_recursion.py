@@ -13,15 +13,19 @@ import numpy as np
 
 from ...core._checkpoint import stored
 from ...core._random import RandomState, freeze, thaw
+from ...core._serial import BatchSums
 from ...core._types import Array, Floats
 from ...core.kernels import _simd as simd
 from ...core.kernels._jit import inlined, kernel, read_only
 from ...core.kernels._simd import LANES
 from ...core.kernels._vectors import assign, combine, dot, normalise, padded, padded_zeros
+from ...euclidean._inner_product import DOT
 from ...euclidean._sandwich import Sandwich, typical_distance, unit_vectors
+from .._audit import Audit
 from .._median_base import MedianSummary, exact_median
+from .._recursive import RecursionSummary, add_units
 from .._stream import Batch, require_finite
-from ..averaged_gradient._recursion import NO_TRAIL, add_gaps, decay, weighted_length
+from ..averaged_gradient._recursion import decay, weighted_length
 
 
 @inlined
@@ -76,8 +80,7 @@ def _follow(
         combine(iterate, 1.0, iterate, weighted_length(length, ratio, distance), image)
 
         combine(unit, 1.0, row, -1.0, average)
-        if trail.size:
-            assign(trail[i], 1.0, unit)
+        assign(trail[i], 1.0, unit)
         distance = normalise(unit, unit)
         if distance > 0.0:
             root = math.sqrt(ratio / (distance + 1e-9 * scale))
@@ -111,6 +114,7 @@ class NewtonPlan:
     init: Floats | None
     inference: bool
     random: RandomState
+    dependence: str = "none"
 
     def start_at(self, point: Floats, scale: float) -> "Newton":
         inverse = np.eye(len(point)) / (self.initial_hessian or 1 / scale)
@@ -122,7 +126,7 @@ class NewtonPlan:
         centre = exact_median(batch)
         units, distances = unit_vectors(batch.X, centre)
         scale, n = typical_distance(distances), len(batch)
-        sandwich = Sandwich.of(units, distances, batch.weights)
+        sandwich, sums = add_units(None, None, units, distances, batch.weights)
         # The random updates push the iterate off a line, where later rows would hide the defect.
         defect = sandwich.defect() if n >= 20 else None
         if self.init is not None:
@@ -139,6 +143,8 @@ class NewtonPlan:
             inverse=inverse / 2 + inverse.T / 2,
             counters=np.array([n, sandwich.weight, log_weight]),
             sandwich=sandwich if self.inference else None,
+            audit=Audit.before(batch).after_gaps(batch, batch.X - centre, DOT, None),
+            sums=sums if self.inference else None,
         )
 
 
@@ -153,6 +159,8 @@ class Newton:
     sandwich: Sandwich | None
     random: RandomState
     defect: str | None = None
+    audit: Audit | None = None  # these two are missing from a stream that an old release began
+    sums: BatchSums | None = None
     block_rows = 0
 
     @property
@@ -164,7 +172,7 @@ class Newton:
         ridge = 1 / self.scale if plan.ridge is None else plan.ridge
         constants = plan.step, plan.offset, plan.gamma, plan.omega, ridge, plan.ridge_decay
         path, inverse, counters = padded(self.path), padded(self.inverse), self.counters.copy()
-        trail = np.empty(shape) if plan.inference else NO_TRAIL
+        trail = np.empty(shape)
         X, normals, scratch = read_only(batch.X), rng.normal(size=shape), padded_zeros(5, shape[1])
         constants_and_scale = (*constants, self.scale)
         _follow(
@@ -172,8 +180,17 @@ class Newton:
         )
         path, inverse = path[:, : shape[1]], inverse[:, : shape[1]]
         require_finite(path)
-        sandwich = add_gaps(self.sandwich, trail, batch.weights) if plan.inference else None
-        return Newton(plan, path, inverse, counters, self.scale, sandwich, freeze(rng), self.defect)
+        state = replace(self, path=path, inverse=inverse, counters=counters, random=freeze(rng))
+        if self.audit or not self.counters[0]:
+            audit = self.audit or Audit.before(batch)
+            state = replace(state, audit=audit.after_gaps(batch, trail, DOT, None))
+        if plan.inference:
+            seen = unit_vectors(trail, np.zeros(shape[1]))
+            sandwich, sums = add_units(self.sandwich, self.sums, *seen, batch.weights)
+            state = replace(state, sandwich=sandwich, sums=sums)
+        return state
 
     def summary(self) -> MedianSummary:
-        return MedianSummary(self.path[1], self.defect or self.sandwich or "pass inference=True")
+        evidence = self.defect or self.sandwich or "pass inference=True"
+        checks = self.plan.dependence, self.sums, self.audit
+        return RecursionSummary(self.path[1], evidence, DOT, *checks)
