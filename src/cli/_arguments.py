@@ -43,6 +43,14 @@ def _level(text: str) -> float:
     return float(text)
 
 
+def _bytes(text: str) -> int:
+    found = re.fullmatch(r"([0-9]+(?:\.[0-9]+)?) ?([kmg]?)b?", text.lower())
+    size = found and round(float(found[1]) * 1000 ** " kmg".index(found[2] or " "))
+    if not size:
+        raise argparse.ArgumentTypeError("give a number of bytes, such as 8000000, 8MB or 1.5GB")
+    return size
+
+
 def _add_input(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files",
@@ -90,6 +98,12 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--stream", action="store_true", help="one pass, in memory that does not grow")
     add("--checkpoint", metavar="FILE", help="with --stream: resume from this file, and update it")
     add("--level", type=_level, default=0.95, help="of confidence intervals (default: 0.95)")
+    add(
+        "--dependence",
+        choices=("none", "serial"),
+        help="give intervals for independent rows, or for rows that depend on their neighbours",
+    )
+    add("--memory", type=_bytes, metavar="SIZE", help="with --stream: of rows kept (default: 8MB)")
     forms = parser.add_mutually_exclusive_group()
     for form in ("json", "csv"):
         forms.add_argument(

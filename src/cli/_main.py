@@ -20,6 +20,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error("name a FILE, or send a table to standard input")
     if getattr(options, "checkpoint", None) and not options.stream:
         parser.error("--checkpoint needs --stream")
+    if getattr(options, "memory", None) and not options.stream:
+        parser.error("--memory needs --stream")
     if (
         (options.output or "")
         .lower()

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from ..core._inference import InferenceError
 from ..core._types import Array
 from ._group_archive import Group, Streams
+from ._intervals import chosen_parameters, numbers, stream_settings, summarise
 from ._output import check_destinations, report
 from ._resume import Job, feed
 from ._spaces import as_points, as_row, coordinate_columns, library_space
@@ -47,10 +47,15 @@ def _estimator(options: Namespace) -> Any:
     method, space = options.method, options.space and library_space(options.space)
     limits = {"tol": options.tol, "max_iter": options.max_iter, "n_jobs": options.jobs}
     limits = {name: value for name, value in limits.items() if value is not None}
+    if space and (options.dependence or options.memory):
+        raise InputError("--dependence and --memory do not apply to --space.")
+    chosen = chosen_parameters(options)
     if not options.stream:
         if space:
             return gm.RiemannianMedian(space, method=method, **limits)
-        return gm.GeometricMedian(method=method, **limits)
+        return gm.GeometricMedian(
+            method=method, inference=bool(options.dependence), **chosen, **limits
+        )
     if limits:
         raise InputError("--tol, --max-iter and --jobs do not apply to --stream.")
     makers: dict[str, Callable[[], Any]] = {
@@ -62,7 +67,9 @@ def _estimator(options: Namespace) -> Any:
         makers = {"auto": lambda: gm.StreamingRiemannianMedian(space)}
     if method not in makers:
         raise InputError(f"With these options, --method must be one of {listed(makers)}.")
-    return makers[method]()
+    if options.memory and method != "auto":
+        raise InputError(f"--memory does not apply to --method {method}, which keeps no sample.")
+    return makers[method]().set_params(**chosen)
 
 
 @contextlib.contextmanager
@@ -102,6 +109,8 @@ def _exact(data: Data, options: Namespace) -> dict[Group, dict[str, Any]]:
         }
         if options.space:
             results[group]["guarantee"] = str(estimator.guarantee_)
+        if options.dependence:
+            results[group] |= _intervals(estimator, group, data, options)
     return results
 
 
@@ -112,7 +121,7 @@ def _require_rows(count: int, group: Group) -> None:
 
 
 def _streamed(data: Data, options: Namespace) -> dict[Group, dict[str, Any]]:
-    settings = {"--space": options.space, "--weights": options.weights}
+    settings = {"--space": options.space, "--weights": options.weights, **stream_settings(options)}
     fresh = _estimator(options)
 
     def take(estimators: Streams, chunk: Chunk) -> None:
@@ -139,16 +148,25 @@ def _summary(estimator: Any, group: Group, data: Data, options: Namespace) -> di
         "n_samples": estimator.n_samples_seen_,
     }
     if not options.space:
-        try:
-            low, high = (end.tolist() for end in estimator.confidence_interval(level=options.level))
-        except InferenceError as error:
-            note(f"{listed(group)}: {error}" if group else str(error))
-            low = high = None
-        result |= {"level": options.level, "low": low, "high": high}
+        result |= _intervals(estimator, group, data, options)
+    if isinstance(error := getattr(estimator, "approximation_error_", None), np.ndarray):
+        result["approximation_error"] = numbers(error)
     return result
 
 
+def _intervals(estimator: Any, group: Group, data: Data, options: Namespace) -> dict[str, Any]:
+    summary = summarise(estimator, data.names, options.level, f"{listed(group)}: " * bool(group))
+    return {
+        "level": options.level,
+        "low": numbers(summary.low),
+        "high": numbers(summary.high),
+        "standard_errors": numbers(summary.standard_error),
+        "summary": summary,
+    }
+
+
 def _report_one(result: dict[str, Any], data: Data, options: Namespace) -> None:
+    summary = result.pop("summary", None)
     keys = [key for key in ("estimate", "low", "high") if result.get(key)]
     rows = [["column", *keys], *zip(data.names, *(result[key] for key in keys), strict=True)]
     facts = [f"{result['n_samples']:,} rows"]
@@ -159,7 +177,7 @@ def _report_one(result: dict[str, Any], data: Data, options: Namespace) -> None:
     if "guarantee" in result:
         facts.append(f"guarantee: {result['guarantee']}")
     whole = {"columns": data.names, **result, "n_omitted": data.n_omitted}
-    report(options.form, options.output, whole, rows, ", ".join(facts))
+    report(options.form, options.output, whole, rows, ", ".join(facts), summary)
 
 
 def _in_order(label: str) -> tuple[int, float, str]:
@@ -172,6 +190,8 @@ def _loosely(label: str) -> str:
 
 
 def _report_groups(results: dict[Group, dict[str, Any]], data: Data, options: Namespace) -> None:
+    for result in results.values():
+        result.pop("summary", None)
     groups = sorted(results, key=lambda group: list(map(_in_order, group)))
     spellings: dict[Group, Group] = {}
     for group in groups:

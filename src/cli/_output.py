@@ -7,11 +7,11 @@ import json
 import os
 import re
 import sys
-import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TextIO
 
 from ..core._files import atomic_write
+from ..core._summary import Summary, text_width
 from .tables._folder import is_parquet
 from .tables._messages import InputError, printable
 
@@ -66,27 +66,31 @@ def _shown(cell: Any) -> str:
     return "" if cell is None else printable(str(cell))
 
 
-def _width(text: str) -> int:
-    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
-
-
 def _aligned(rows: Sequence[Sequence[Any]]) -> Iterator[str]:
     cells = [list(map(_shown, row)) for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    widths = [max(map(text_width, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         padded = (
-            cell + " " * (width - _width(cell))
+            cell + " " * (width - text_width(cell))
             if isinstance(last, str)
-            else " " * (width - _width(cell)) + cell
+            else " " * (width - text_width(cell)) + cell
             for cell, width, last in zip(row, widths, rows[-1], strict=True)
         )
         yield "  ".join(padded).rstrip()
 
 
 def report(
-    form: str | None, path: str | None, whole: Any, rows: Sequence[Sequence[Any]], footer: str
+    form: str | None,
+    path: str | None,
+    whole: Any,
+    rows: Sequence[Sequence[Any]],
+    footer: str,
+    summary: Summary | None = None,
 ) -> None:
-    """Write `whole` as JSON, or else `rows`. Without a form, a file's ending picks one."""
+    """Write `whole` as JSON, or else `rows`. Without a form, a file's ending picks one.
+
+    People get `summary` instead, if it has standard errors.
+    """
     if form is None and path is not None:
         form = "json" if path.lower().endswith(".json") else "csv"
     with destination(path) as file:
@@ -95,4 +99,6 @@ def report(
         elif form == "csv":
             write_csv(file, rows)
         else:
-            print(*_aligned(rows), *([printable(footer)] * bool(footer)), sep="\n", file=file)
+            has_errors = summary is not None and summary.standard_error is not None
+            lines = [summary.table()] if summary and has_errors else _aligned(rows)
+            print(*lines, *([printable(footer)] * bool(footer)), sep="\n", file=file)

@@ -3,6 +3,7 @@
 import html
 import math
 import textwrap
+import unicodedata
 from dataclasses import dataclass
 
 from ._types import Floats
@@ -54,9 +55,10 @@ class Summary:
     def table(self) -> str:
         """The text without its title and notes."""
         rows = [[_printable(name), *rest] for name, *rest in self._cells()]
-        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        first, *widths = (max(map(text_width, column)) for column in zip(*rows, strict=True))
         return "\n".join(
-            "  ".join([name.ljust(first), *map(str.rjust, rest, widths)]) for name, *rest in rows
+            "  ".join([name + " " * (first - text_width(name)), *map(str.rjust, rest, widths)])
+            for name, *rest in rows
         )
 
     def __repr__(self) -> str:
@@ -77,6 +79,11 @@ class Summary:
             f"<caption>{html.escape(self.title)}</caption><thead><tr>{head}</tr></thead>"
             f"<tbody>{body}</tbody></table>{notes}</div>"
         )
+
+
+def text_width(text: str) -> int:
+    """How many cells of a terminal it takes."""
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
 
 
 def _digits(value: float, error: float) -> int:

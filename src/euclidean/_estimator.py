@@ -46,6 +46,7 @@ class GeometricMedian(InferenceMixin, EuclideanMedian):
     residual_ : float
         The length of the shortest subgradient at `estimate_`; zero exactly at a median.
     status_ : Status
+        `NOT_UNIQUE` where rows on a line leave a whole segment of medians.
     converged_ : bool
     n_iter_, n_sweeps_ : int
         Accepted steps, and evaluations over all the rows.

@@ -136,8 +136,11 @@ class Sandwich:
             return "the rows lie on or too near a line, so the Hessian is singular"
         return None
 
-    def noise(self, dependence: str, sums: Floats | None) -> LongRun:
-        """The covariance of the mean score. `sums` are its ordered batch sums."""
+    def noise(self, dependence: str, sums: Floats | None, is_fitted: bool = True) -> LongRun:
+        """The covariance of the mean score. `sums` are its ordered batch sums.
+
+        `is_fitted` says that the scores were taken at a point fitted to the same rows.
+        """
         if dependence == "serial":
             assert sums is not None
             return long_run(sums)
@@ -147,8 +150,8 @@ class Sandwich:
         divisors = np.where(sizes > 0, sizes, 1.0)
         values, vectors = np.linalg.eigh(self.spread / divisors / divisors[:, np.newaxis])
         root = (vectors * np.sqrt(np.where(values > 1e-14 * values[-1], values, 0.0))).T * sizes
-        # The estimate is drawn towards the rows, which shrinks their scores and distances.
-        return LongRun(root * math.sqrt(n / (n - _LOST_ROWS)), n - 1, None)
+        # A fitted point is drawn towards the rows, which shrinks their scores and distances.
+        return LongRun(root * math.sqrt(n / (n - _LOST_ROWS * is_fitted)), n - 1, None)
 
     def doubt(self, sums: Floats | None) -> str | None:
         """A warning if the batch sums show that the rows are not independent."""
@@ -164,6 +167,7 @@ class Sandwich:
         inner: InnerProduct = DOT,
         dependence: str = "none",
         sums: Floats | None = None,
+        is_fitted: bool = True,
     ) -> Uncertainty | str:
         """That of the estimate `centre`, or the reason why there is none."""
         n, p = 1 / self.share_squares, len(self.hessian)
@@ -177,7 +181,7 @@ class Sandwich:
         curvatures, axes = np.linalg.eigh(self.hessian * unit)
         if not curvatures[0] > 1e-10 * curvatures[-1]:
             return "the Hessian is singular"
-        root, freedom, doubt = self.noise(dependence, sums)
+        root, freedom, doubt = self.noise(dependence, sums, is_fitted)
         factor = inner.unwhiten(root @ (axes / curvatures) @ axes.T)
         doubt = doubt if dependence == "serial" else self.doubt(sums)
         return Uncertainty(centre, factor, unit, n, freedom=freedom, doubt=doubt, is_wishart=True)

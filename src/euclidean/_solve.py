@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..core._checks import check_choice, check_integer, check_point, check_real
+from ..core._status import Status
 from ..core._types import Array, Floats
-from ..core.solve._descent import DEFAULT_MAX_ITER, Start, solve_auto
+from ..core.solve._descent import DEFAULT_MAX_ITER, Start, is_tied, solve_auto
 from ..core.solve._problem import Descent
 from ..core.solve._quasi_newton import CONVERGED, STALLED, final_status
 from ..core.solve._result import History, Recorder, Result
@@ -66,7 +67,15 @@ def solve(problem: FlatProblem, options: Options) -> Result:
         sums = problem.sweep(Point(estimate))
     objective, residual = float(sums[OBJECTIVE]), float(sums[RESIDUAL])
     status = final_status(run.command, residual, sums[ATOM], options.tol)
+    if status.converged and _has_many_medians(problem, run, options.method):
+        status = Status.NOT_UNIQUE
     return Result(estimate, objective, residual, status, run.n_iter, problem.n_sweeps, history)
+
+
+def _has_many_medians(problem: FlatProblem, run: Descent, method: str) -> bool:
+    if method == "auto":
+        return run.is_tied
+    return central_row(problem)[1] and is_tied(problem, run)
 
 
 def _find_start(problem: FlatProblem, init: Floats | None, tol: float) -> Start:

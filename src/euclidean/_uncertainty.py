@@ -135,8 +135,10 @@ def _errors(
     places = moves @ axes[:, 0]
     if not places.any():
         return None
-    # The two ends bound the interval that inverts the sign test.
-    error = math.sqrt((places[0] ** 2 + places[-1] ** 2) / 2) / reach
+    # The two ends bound the interval that inverts the sign test. Where that is lopsided, as at
+    # the edge of a cluster, a symmetric one must reach its far end.
+    near, far = sorted(np.abs(places[[0, -1]]))
+    error = (far if far > 2 * near else math.sqrt((near**2 + far**2) / 2)) / reach
     places, moves = places - places.mean(), moves - moves.mean(axis=0)
     slope = places @ moves / (places @ places)
     # Near a line the other coordinates follow whichever rows are nearest, and scatter as they do.

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..core._checks import check_flag, finite_array
 from ..core._inference import InferenceError, InferenceMixin, Uncertainty, WaldTest
+from ..core._serial import check_dependence
 from ..core._types import Array, Floats
 from ..core.data._companions import check_weights
 from ..core.data._door import enter_together
@@ -49,6 +50,8 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
         Of Yang's ball. By default it is nearly centred, and allows the longest steps.
     inference : bool
         Whether to spend two more sweeps for each dimension on a confidence region.
+    dependence : {"none", "serial"}
+        "serial" allows for points that depend on their neighbours, as along a trajectory.
     history : bool
         Whether to keep every iterate in `history_`; "subgradient" always does.
     nan_policy, n_jobs, progress
@@ -90,6 +93,7 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
         center: ArrayLike | None = None,
         radius: float | None = None,
         inference: bool = False,
+        dependence: str = "none",
         history: bool = False,
         nan_policy: str = "raise",
         n_jobs: int | None = None,
@@ -109,6 +113,7 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
         self.center = center
         self.radius = radius
         self.inference = inference
+        self.dependence = dependence
         self.history = history
         self.nan_policy = nan_policy
         self.n_jobs = n_jobs
@@ -132,6 +137,7 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
         """Compute the median of the points X[0], X[1], ... `weights` is `sample_weight`."""
         check_flag("history", self.history)
         check_flag("inference", self.inference)
+        check_dependence(self.dependence)
         name, given = _either(weights=weights, sample_weight=sample_weight)
         X, given = enter_together(X, **{name: given})
         geometry, rows = read_points(X, self.space)
@@ -150,7 +156,7 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
             "the fit did not converge" if self.inference else "pass inference=True"
         )
         if basis is not None and status.converged:
-            found = find_uncertainty(problem, run.point, run.sums, basis)
+            found = find_uncertainty(problem, run.point, run.sums, basis, self.dependence)
         fitted.update(result.attributes(), _basis=basis, _found_uncertainty=found)
         return self._commit(estimate.size, rows.names, **fitted)
 

@@ -41,7 +41,7 @@ class Verdict(NamedTuple):
         return self.gap > _DOUBTFUL or self.is_unsettled
 
 
-@stored("audit")
+@stored("recursion-audit")
 @dataclass(frozen=True)
 class Audit:
     """Every `stride`-th row, and the sums of all the rows' scores and of their squares."""
@@ -88,6 +88,11 @@ class Audit:
         kept = np.concatenate(self.pieces)
         p = kept.shape[1] // 2
         return kept[:, :p], kept[:, p:-1], kept[:, -1] / self.unit
+
+    def sample(self) -> Batch:
+        """The kept rows."""
+        X, _, weights = self._kept()
+        return Batch(np.ascontiguousarray(X), weights)
 
     def scores(self, estimate: Floats, inner: InnerProduct, direction: Floats | None) -> Floats:
         """Those of the kept rows, in order."""

@@ -56,9 +56,12 @@ class Opening:
         return opened.absorb(batch[lacking:]) if len(batch) > lacking else opened
 
     def summary(self) -> MedianSummary:
-        return self._open(holds_out=False).summary()
+        found = self._open(holds_out=False).summary()
+        # While the rows are at hand, their intervals need no approximation.
+        is_whole = self.plan.infers_from_opening and self.run_rows <= _LONGEST_PLAIN_RUN
+        return replace(found, solved=self._rows(holds_out=False)) if is_whole else found
 
-    def _open(self, holds_out: bool) -> State:
+    def _rows(self, holds_out: bool) -> Batch:
         assert self.first is not None
         parts = [] if self.rest is None else [self.rest]
         if not holds_out:
@@ -66,7 +69,11 @@ class Opening:
             run = Batch(np.tile(self.first, (count, 1)), np.full(count, self.run_weight / count))
             parts.insert(0, run)
         rows = Batch.join(parts)
-        state = self.plan.open(Batch(read_only(rows.X), rows.weights))
+        return Batch(read_only(rows.X), rows.weights)
+
+    def _open(self, holds_out: bool) -> State:
+        assert self.first is not None
+        state = self.plan.open(self._rows(holds_out))
         return AfterRun(state, self.first, self.run_weight) if holds_out else state
 
 

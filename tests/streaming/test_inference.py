@@ -61,7 +61,7 @@ ON_A_LINE = [  # where only the rows themselves give intervals, and a recursion 
 ]
 
 
-@pytest.mark.filterwarnings("ignore:StreamingMedian fell back")
+@pytest.mark.filterwarnings("ignore:StreamingMedian fell back", "ignore:.* off the exact median")
 @pytest.mark.parametrize(
     ("median", "spoil", "reason"),
     [(median, *case) for median in MEDIANS for case in NO_ANSWER]

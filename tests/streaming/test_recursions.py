@@ -11,6 +11,7 @@ from tests import naive
 
 @pytest.mark.parametrize("alpha", [0.6, 0.75])
 @pytest.mark.parametrize("form", ["dot", "quadrature", "gram"])
+@pytest.mark.filterwarnings("ignore:.* off the exact median")  # a step of 2 need not suit the Gram
 def test_averaged_gradient_to_the_letter(rng, alpha, form):
     X, direction, root = rng.normal(size=(700, 11)), np.full(11, 0.02), rng.normal(size=(11, 11))
     gram = {"dot": np.eye(11), "quadrature": np.diag(root[0] ** 2), "gram": root @ root.T}[form]
@@ -61,11 +62,13 @@ def test_stochastic_newton_against_difference_quotients_and_full_solves(rng, var
     assert fit.wald_test(np.zeros(4)).statistic == pytest.approx(statistic, 1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:.* off the exact median")
 def test_several_starts_beat_one_even_beside_a_far_outlier(rng):
     X = rng.normal(size=(300, 3))
     X[7] = 1e200
     one, best = (gm.AveragedGradientMedian(step=0.2, init=[9, 9, 9], n_starts=k) for k in (1, 10))
-    assert np.linalg.norm(best.fit(X).estimate_) < 1 < np.linalg.norm(one.fit(X).estimate_)
+    with pytest.warns(gm.ConvergenceWarning, match="off the exact median"):  # the step is too short
+        assert np.linalg.norm(best.fit(X).estimate_) < 1 < np.linalg.norm(one.fit(X).estimate_)
     assert best.partial_fit(X).n_samples_seen_ == 600
     with pytest.raises(ValueError, match="fit on an array"):
         gm.AveragedGradientMedian(n_starts=2).partial_fit(X)

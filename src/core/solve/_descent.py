@@ -11,6 +11,7 @@ from ._result import Recorder
 from ._sums import ATOM, NEAREST_ROW, OBJECTIVE, PULL, RESIDUAL
 
 DEFAULT_MAX_ITER = 1000
+_FLAT = 1e-9  # a slope of the objective that rounding can explain
 
 
 class Preconditioner(NamedTuple):
@@ -77,15 +78,37 @@ def _break_tie(problem: Problem[Any], run: Descent, tol: float) -> Descent:
     """On a geodesic, every point between the two middle rows can be a median. Take their
     midpoint, as `numpy.median` would, if a sweep certifies that too.
     """
+    ends = _middle_rows(problem, run, tol)
+    if ends is None:
+        return run
+    # A few steps remove what rounding of the rows leaves across the geodesic.
+    middle = descend(problem, problem.midpoint(*ends), tol, 3, tests_rows=False)
+    best = middle if middle.command == solver.CONVERGED else run
+    return best._replace(n_iter=run.n_iter, is_tied=_are_medians(problem, ends))
+
+
+def is_tied(problem: Problem[Any], run: Descent) -> bool:
+    """Whether a converged run on rows along a geodesic found one of many medians."""
+    ends = _middle_rows(problem, run, 0.0)
+    return ends is not None and _are_medians(problem, ends)
+
+
+def _are_medians(problem: Problem[Any], ends: tuple[Any, Any]) -> bool:
+    """If two rows are, then by convexity so is every point between them."""
+    return all(problem.sweep(end)[RESIDUAL] <= _FLAT for end in reversed(ends))
+
+
+def _middle_rows(problem: Problem[Any], run: Descent, tol: float) -> tuple[Any, Any] | None:
+    """The row nearest to a median and the next one on, unless the way there leads uphill."""
     near = problem.row_point(int(run.sums[NEAREST_ROW]))
     if run.sums[ATOM] == 0:
-        if problem.sweep(near)[RESIDUAL] > tol + 1e-9:
-            return run  # in a tie, the nearest row is a median too
+        if problem.sweep(near)[RESIDUAL] > tol + _FLAT:
+            return None  # in a tie, the nearest row is a median too
         onward = problem.displacement(near, run.point)
     elif problem.length(near, run.sums[PULL:]) >= run.sums[ATOM] * (1 - 1e-9) - 1e-14:
         onward = run.sums[PULL:]
     else:
-        return run  # every way from this row leads uphill
+        return None  # every way from this row leads uphill
     direction = onward / problem.length(near, onward)
 
     def first_beyond(part: Problem[Any], start: int, first: int) -> tuple[float, int]:
@@ -95,9 +118,4 @@ def _break_tie(problem: Problem[Any], run: Descent, tol: float) -> Descent:
         return float(ahead.min()), first + start + int(ahead.argmin())
 
     distance, row = problem.reduce_blocks(first_beyond, min)
-    if distance == np.inf:
-        return run
-    # A few steps remove what rounding of the rows leaves across the geodesic.
-    between = problem.midpoint(near, problem.row_point(row))
-    middle = descend(problem, between, tol, 3, tests_rows=False)
-    return middle._replace(n_iter=run.n_iter) if middle.command == solver.CONVERGED else run
+    return None if distance == np.inf else (near, problem.row_point(row))

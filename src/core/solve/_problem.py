@@ -33,6 +33,7 @@ class Descent(NamedTuple):
     sums: Floats
     command: int
     n_iter: int
+    is_tied: bool = False  # whether a whole segment of points are medians
 
 
 class Walk(Protocol):

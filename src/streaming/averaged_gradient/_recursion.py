@@ -144,6 +144,10 @@ class GradientPlan:
     def tilt(self) -> Floats:
         return EMPTY if self.direction is None else self.inner.whiten(self.direction)
 
+    @property
+    def infers_from_opening(self) -> bool:
+        return self.inference and self.init is None and not self.step
+
     def lift(self, X: Array) -> Array:
         """Under a Gram matrix, whitened coordinates go along after the plain ones."""
         if self.inner.factor is None:

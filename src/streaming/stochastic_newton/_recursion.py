@@ -116,6 +116,10 @@ class NewtonPlan:
     random: RandomState
     dependence: str = "none"
 
+    @property
+    def infers_from_opening(self) -> bool:
+        return self.inference and self.init is None
+
     def start_at(self, point: Floats, scale: float) -> "Newton":
         inverse = np.eye(len(point)) / (self.initial_hessian or 1 / scale)
         # The start is term 0 of the average, with weight ln(1)^omega.

@@ -1,0 +1,48 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import geomedian as gm
+from benchmarks.intervals import series
+
+
+@pytest.fixture
+def frame(rng, run):
+    frame = pd.DataFrame(series(0.7)(3000, rng).round(3), columns=["x", "y", "z"])
+    frame.to_csv("t.csv", index=False)
+    return frame
+
+
+@pytest.mark.parametrize(
+    ("options", "median"),
+    [
+        ([], gm.GeometricMedian(inference=True)),
+        (["--stream", "--method", "stochastic-newton"], gm.StochasticNewtonMedian()),
+    ],
+)
+def test_the_command_prints_the_summary(run, frame, options, median):
+    summary = median.set_params(dependence="serial").fit(frame).summary(0.9)
+    command = ["median", "t.csv", "--level", 0.9, *options, "--dependence"]
+    _, out, err = run(*command, "serial")
+    assert out.startswith(summary.table() + "\n") and "warning" not in err
+    assert_allclose(run(*command, "serial", "--json").json["low"], summary.low)
+    assert "Pass --dependence serial" in run(*command, "none").err
+
+
+def test_a_doubt_names_its_group(run, frame):
+    frame.assign(site=np.repeat(["north", "south"], 1500)).to_csv("t.csv", index=False)
+    found = run("median", "t.csv", "-g", "site", "--dependence", "none", "--json")
+    assert "warning: south: The rows are not independent" in found.err
+    assert len(found.json["groups"][1]["standard_errors"]) == 3
+
+
+def test_options_that_do_not_apply_are_refused(run, frame):
+    newton = ["median", "t.csv", "--stream", "--method", "stochastic-newton"]
+    assert "does not apply" in run(*newton, "--memory", "1MB").err
+    assert "do not apply" in run("median", "t.csv", "--space", "so3", "--dependence", "serial").err
+    assert run(*newton, "--dependence", "serial", "--checkpoint", "c.npz").status == 0
+    assert "was made with --dependence serial" in run(*newton, "--checkpoint", "c.npz").err
+    for options in (["--memory", "1MB"], ["--stream", "--memory", "plenty"]):
+        with pytest.raises(SystemExit, match="2"):
+            run("median", "t.csv", *options)
