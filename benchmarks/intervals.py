@@ -130,13 +130,11 @@ def coverage(make: Callable[..., Any], design: Design, runs: int) -> list[Any]:
 
 
 def level(design: Design, runs: int) -> list[Any]:
-    rng, rejected = np.random.default_rng(0), np.zeros(len(ESTIMATORS))
+    rng, median = np.random.default_rng(0), ESTIMATORS["exact"]()
     with warnings.catch_warnings(action="ignore"):
-        for _ in range(runs):
-            X = design.draw(design.n, rng)
-            fits = (make().fit(X) for make in ESTIMATORS.values())
-            rejected += [fit.wald_test(np.zeros(X.shape[1])).pvalue < 0.05 for fit in fits]
-    return [design.name, f"{design.n:,}", *(f"{100 * count / runs:.1f}" for count in rejected)]
+        fits = (median.fit(design.draw(design.n, rng)) for _ in range(runs))
+        pvalues = np.array([fit.wald_test(np.zeros(10)).pvalue for fit in fits])
+    return [design.name, f"{design.n:,}", f"{100 * np.mean(pvalues < 0.05):.1f}"]
 
 
 def real_tables(count: int) -> Iterator[Any]:
@@ -181,7 +179,7 @@ def main() -> None:
             designs = EXACT if name == "exact" else STREAMS
             table(name, header + shares, (coverage(make, design, runs) for design in designs))
     if "level" in options.only:
-        table("The 5% test", [*header, *ESTIMATORS], (level(d, 2 * runs) for d in PAPERS))
+        table("The 5% test", [*header, "rejects %"], (level(d, 2 * runs) for d in PAPERS))
     if "real" in options.only:
         table("Real tables", ["rows", "outcome", "tables", "%"], outcomes(600))
 

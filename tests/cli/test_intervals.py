@@ -46,3 +46,10 @@ def test_options_that_do_not_apply_are_refused(run, frame):
     for options in (["--memory", "1MB"], ["--stream", "--memory", "plenty"]):
         with pytest.raises(SystemExit, match="2"):
             run("median", "t.csv", *options)
+
+
+def test_a_small_memory_shows_in_the_approximation_error(run, frame):
+    command = ["median", "t.csv", "--stream", "--json"]
+    expected = gm.StreamingMedian(memory=20_000).fit(frame).approximation_error_
+    assert expected.all() and not any(run(*command).json["approximation_error"])
+    assert_allclose(run(*command, "--memory", "20kB").json["approximation_error"], expected)
