@@ -23,7 +23,7 @@ MAKERS = {
     "riemannian": lambda: gm.StreamingRiemannianMedian("poincare-ball"),
     "standardizer": gm.OnlineStandardizer,
     "logistic": gm.StreamingLogisticRegression,
-    "linear": lambda: gm.StreamingLinearRegression(constraint=gm.L1Ball(1.0)),
+    "linear": lambda: gm.StreamingLinearRegression(method="asgd", constraint=gm.L1Ball(1.0)),
     "k-medians": lambda: gm.KMedians(2, init=[[-0.3, 0], [0.3, 0]]),
     "pca": gm.MedianPCA,
     "conditional": lambda: gm.ConditionalMedian(0.1, at=[[0, 0]]),

@@ -1,3 +1,4 @@
+import contextlib
 import pickle
 
 import numpy as np
@@ -55,7 +56,8 @@ def test_adult_agrees_with_glm(reference_data, rng, model):
     assert relative_distance(fit, coefficients) <= 1e-6
     assert_allclose(fit.standard_errors_, errors, rtol=0.01)
     order = rng.permutation(len(X))
-    assert relative_distance(Logistic().partial_fit(X[order], y[order]), coefficients) <= 0.03
+    for rows in (order, np.sort(order)):
+        assert relative_distance(Logistic().partial_fit(X[rows], y[rows]), coefficients) <= 0.005
     if model == "no_marital":
         assert (
             relative_distance(process("AS100P200", n_passes=100).fit(X, y), coefficients) <= 0.011
@@ -94,8 +96,9 @@ def test_constrained_fits_agree_with_slsqp(rng, constraint, slack):
         tol=1e-12,
     ).x
     model = Logistic(constraint=constraint).fit(X, y)
+    tolerance = 5e-4 if model.method_ == "newton" else 0.02
     assert_allclose(
-        np.append(model.standardized_coef_, model.standardized_intercept_), best, atol=0.02
+        np.append(model.standardized_coef_, model.standardized_intercept_), best, atol=tolerance
     )
     assert np.min(slack(model.standardized_coef_[0])) > -1e-12
 
@@ -155,7 +158,11 @@ def test_one_class_first_and_extreme_scores(rng, method):
     far = X[0] + np.outer([2, -2], [1, 0, 0, 0])
     assert model.predict_proba(far).tolist() == [[0, 1], [1, 0]]
     assert np.isfinite(model.predict_log_proba(far)).all()
-    assert np.isfinite(model.partial_fit(far, [1, 0]).partial_fit(X, y).coef_).all()
+    model.partial_fit(far, [1, 0]).partial_fit(X, y)
+    # These two rows inflate a deviation so much that a process no longer moves that coefficient.
+    lagging = pytest.warns(gm.ConvergenceWarning, match="far from the optimum")
+    with lagging if method == "asgd" else contextlib.nullcontext():
+        assert np.isfinite(model.coef_).all()
 
 
 @pytest.mark.parametrize("method", ["newton", "asgd"])
@@ -163,8 +170,12 @@ def test_sorted_by_label(rng, method):
     X, y = simulate(20_000, rng)
     X, y = X[np.argsort(y)], np.sort(y)
     assert_allclose(Logistic(method=method).fit(X, y).coef_[0] * SCALES, TRUE, atol=0.07)
-    with pytest.warns(gm.ConvergenceWarning, match="sorted"):
-        Logistic(method=method).partial_fit(X, y).predict(X)
+    streamed = Logistic(method=method).partial_fit(X, y)
+    if method == "newton":
+        assert_allclose(streamed.coef_, Logistic().fit(X[::-1], y[::-1]).coef_, rtol=1e-8)
+    else:
+        with pytest.warns(gm.ConvergenceWarning, match="sorted"):
+            streamed.predict(X)
 
 
 @pytest.mark.parametrize("n_passes", [None, 1])
@@ -176,8 +187,7 @@ def test_collinearity_and_separation_are_named(rng, n_passes, n):
     with pytest.warns(gm.ConvergenceWarning, match="collinear: columns 'a', 'b', 'e'"):
         model.fit(wider := frame.assign(e=frame.a * 1000 - frame.b), y)
     assert_allclose(model.predict_proba(wider), expected, atol=2e-3)
-    with pytest.raises(gm.InferenceError, match="collinear"):
-        model.confidence_interval()
+    assert np.isnan(model.confidence_interval()[0]).tolist() == [0, 0, 0, 0, 1, 0]
     with pytest.warns(gm.ConvergenceWarning, match="separated by column 'e'"):
         model.fit(frame.assign(e=y * (rng.random(n) < 0.1)), y)
     with pytest.warns(gm.ConvergenceWarning, match="separated"):

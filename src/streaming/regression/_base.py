@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,24 +12,32 @@ from ...core._checks import check_choice, check_flag, check_integer, check_real,
 from ...core._estimator import unlike_repeats
 from ...core._inference import InferenceMixin, Uncertainty
 from ...core._optional import with_progress
-from ...core._random import check_random_state
+from ...core._random import check_random_state, freeze
+from ...core._serial import check_dependence
 from ...core._status import warn
 from ...core._types import Array, Floats
 from ...core.data._door import enter
 from ...core.data._rows import Rows
 from .._estimator import StreamingEstimator
-from .._stream import Batch, State
+from .._stream import Batch, State, Stream
 from ..standardizer._moments import Moments, check_fading
-from ._block_newton import MOST_COLUMNS, BlockNewton
-from ._constraints import check_constraint
+from ._audit import Audit
+from ._block_newton import BlockNewton
+from ._constraints import FREE, OWN, check_constraint
+from ._least_squares import LeastSquares
 from ._model import Model
 from ._process import Process, ProcessPlan
+from ._region import Region
+from ._sampled import SampledLogistic
+from ._table import Table
+from ._wide import at_optimum
 
 _AUTO_STEPS = 10_000
+_MOST_COLUMNS = 1000
 
 
 class StreamingRegression(InferenceMixin, StreamingEstimator):
-    _has_targets = _reads_y = True
+    _has_targets = _reads_y = _has_pvalues = True
     _is_logistic: bool
 
     def __init__(
@@ -47,6 +56,8 @@ class StreamingRegression(InferenceMixin, StreamingEstimator):
         n_initial: int = 1000,
         forgetting: float = 0.0,
         forgetting_exponent: float = 1.0,
+        memory: int = 8_000_000,
+        dependence: str = "none",
         random_state: Any = 0,
         progress: bool = False,
     ) -> None:
@@ -63,18 +74,23 @@ class StreamingRegression(InferenceMixin, StreamingEstimator):
         self.n_initial = n_initial
         self.forgetting = forgetting
         self.forgetting_exponent = forgetting_exponent
+        self.memory = memory
+        self.dependence = dependence
         self.random_state = random_state
         self.progress = progress
 
     @property
     def _inapplicable_checks(self) -> dict[str, str]:
-        if self.method in ("auto", "newton") and self.constraint is None:
-            return {}
+        if self.method in ("auto", "newton"):
+            reason = "a constraint acts through deviations, whose n − 1 counts rows and not weights"
+            return {} if self.constraint is None else unlike_repeats(reason)
         return unlike_repeats("random steps agree with those on repeated rows only in the limit")
 
     def _first_state(self, rows: Rows) -> State:
         check_choice("method", self.method, ("auto", "asgd", "sgd", "newton"))
         check_flag("standardize", self.standardize)
+        check_dependence(self.dependence)
+        memory = check_integer("memory", self.memory)
         fading, p = check_fading(self.forgetting, self.forgetting_exponent), rows.p
         batch_size = check_integer("batch_size", self.batch_size)
         # A squared loss diverges once a step exceeds 2 over the largest eigenvalue, at most p.
@@ -93,16 +109,28 @@ class StreamingRegression(InferenceMixin, StreamingEstimator):
             (step, offset, alpha, float(check_integer("burn_in", self.burn_in, 0))),
             *check_constraint(self.constraint, p),
         )
-        suits_newton = self.constraint is None and fading == (0, 1)
+        suits_newton = plan.kind != OWN and fading == (0, 1)
         if self.method == "newton" and not suits_newton:
-            raise ValueError("method='newton' takes no constraint and no forgetting; use 'asgd'.")
-        automatic = "newton" if suits_newton and p <= MOST_COLUMNS else "asgd"
+            raise ValueError(
+                "method='newton' takes no forgetting, and no constraint but L1Ball, L2Ball or Box; "
+                "use 'asgd'."
+            )
+        automatic = "newton" if suits_newton and p <= _MOST_COLUMNS else "asgd"
         self.method_ = automatic if self.method == "auto" else self.method
         if self.method_ == "newton":
-            return BlockNewton.start(
-                self._is_logistic, list(range(p) if rows.names is None else rows.names)
+            region = (
+                None if plan.kind == FREE else Region(plan.kind, plan.limits, plan.standardises)
             )
-        return Process.start(plan, Moments.empty(p, fading))
+            return self._newton_state(list(range(p) if rows.names is None else rows.names), region)
+        # A process that forgets is not meant to fit all rows, and a user's set is unknown.
+        audit = Audit.empty(self._is_logistic, memory, p) if suits_newton else None
+        return Process.start(plan, Moments.empty(p, fading), audit)
+
+    def _newton_state(self, names: list[Any], region: Region | None) -> State:
+        table = Table.empty(
+            names, region, self.memory, freeze(check_random_state(self.random_state))
+        )
+        return (SampledLogistic if self._is_logistic else LeastSquares).start(table)
 
     def _fit_rows(self, rows: Rows, y: Any, weights: Array | None) -> None:
         n_passes = None if self.n_passes is None else check_integer("n_passes", self.n_passes)
@@ -123,15 +151,21 @@ class StreamingRegression(InferenceMixin, StreamingEstimator):
             return filter(len, self._batches(rows, targets, weights, self.progress))
 
         if self.method_ == "newton":
-            self._stream = stream.restarted(
-                stream.state.maximised(batches, n_passes or 100), len(counted)
-            )
-            return None
-        for _ in batches():
-            pass  # names a bad row by its own index
-        n_passes = n_passes or math.ceil(_AUTO_STEPS * self.batch_size / len(counted))
-        stream.extend(self._shuffled(rows, targets, weights, counted, n_passes))
-        state = stream.state.absorb(stream.waiting) if stream.n_waiting else stream.state
+            stream.extend(batches())
+            state = _finished(stream)
+            state = state.maximised(batches, n_passes or 100) if self._is_logistic else state
+        elif self.method == "auto" and self.constraint is not None and stream.state.audit:
+            state = at_optimum(stream.state, batches, n_passes or _AUTO_STEPS)
+            state = replace(state, audit=None)  # the optimum needs none
+        else:
+            # This pass in order also names a bad row by its own index.
+            audit = stream.state.audit
+            for batch in batches():
+                audit = audit and audit.after(batch)
+            stream = stream.restarted(replace(stream.state, audit=None), 0)
+            n_passes = n_passes or math.ceil(_AUTO_STEPS * self.batch_size / len(counted))
+            stream.extend(self._shuffled(rows, targets, weights, counted, n_passes))
+            state = replace(_finished(stream), audit=audit)
         self._stream = stream.restarted(state, len(counted))
         return None
 
@@ -148,15 +182,24 @@ class StreamingRegression(InferenceMixin, StreamingEstimator):
                 yield Batch(rows.take(part), shares, y[part])
 
     def _take(self, rows: Rows, y: Any, weights: Any, progress: bool = False) -> None:
+        old = vars(self).get("_stream")
+        if old is not None and isinstance(old.state, BlockNewton) and not old.n_absorbed:
+            # This version 1 checkpoint still has all its rows, so nothing need be lost.
+            self._stream = old.restarted(self._newton_state(old.state.names, None), 0)
+            self._stream.extend([old.waiting])
         super()._take(rows, y, weights, progress)
-        if not self.standardize and self.method_ != "newton" and self._stream.n_rows:
-            self._summary()  # an explosion belongs to the call that caused it
+        # An explosion belongs to the call that caused it. A lag may yet be made up.
+        is_raw = not self.standardize and self.method_ != "newton"
+        if is_raw and _finished(self._stream).has_exploded:
+            self._summary()
 
     def _summary(self) -> Model:
         is_new = "_stream" in vars(self) and self._stream.cached is None
         model: Model = super()._summary()
         if is_new and model.trouble:
             warn(f"The coefficients are not reliable, because {model.trouble}.")
+        for remark in model.remarks if is_new and not model.trouble else ():
+            warn(remark)
         return model
 
     def _scores(self, X: Any) -> Floats:
@@ -190,8 +233,28 @@ class StreamingRegression(InferenceMixin, StreamingEstimator):
     exploded_ = property(lambda self: self._summary().exploded)
     standard_errors_ = property(lambda self: np.sqrt(self.covariance_.diagonal()))
 
+    @property
+    def approximation_error_(self) -> Floats:
+        """The standard deviation of each coefficient's gap to the fit on all rows."""
+        errors = self._summary().approximation_error
+        if errors is None:
+            raise AttributeError(
+                "approximation_error_ needs method='newton', begun after format version 1."
+            )
+        return errors.copy()
+
     def _find_uncertainty(self) -> Uncertainty | str:
-        return self._summary().uncertainty
+        find = self._summary().uncertainty
+        return find if isinstance(find, str) else find(check_dependence(self.dependence))
+
+    def _terms(self) -> tuple[list[str], Floats]:
+        estimate = np.append(*self._plain())
+        names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(len(estimate) - 1)])
+        return [*map(str, names), "(intercept)"], estimate
+
+
+def _finished(stream: Stream) -> Any:
+    return stream.state.absorb(stream.waiting) if stream.n_waiting else stream.state
 
 
 def check_target_shape(y: Any, n_rows: int) -> Array:

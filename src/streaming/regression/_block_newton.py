@@ -1,13 +1,11 @@
-"""The one-pass block Newton estimator, and the maximum-likelihood fit that it approximates.
+"""The Newton state of version 1 checkpoints. It has kept no rows, so it goes on as it began.
 
 Earlier rows are kept as one quadratic. A new block is fitted together with it, and then joins it
 by its expansion at that fit. A weak ridge keeps those points of expansion finite when a block is
 separable or a level is new; the estimate minimises the quadratic without it.
 """
 
-import functools
 import math
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,17 +13,16 @@ import numpy as np
 
 from ...core._checkpoint import stored
 from ...core._inference import Uncertainty
-from ...core._status import warn
 from ...core._types import Array, Floats
 from .._stream import Batch
 from ..standardizer._moments import ROWS, WEIGHT, Moments
 from ._likelihood import Expansion, Inverse, design, expand, minimise
-from ._model import LabelOrder, Model
+from ._model import LabelOrder, Model, name_columns
 
-MOST_COLUMNS = 1000
 _RIDGE = 0.3  # in rows of mean weight, on standardised coefficients
 _NEAR = 0.2  # a change of all scores below this needs no new expansion
 _SEPARATED = "the classes are separated{}, so the likelihood has no maximum. Use a constraint"
+_NO_ORDER = "a version 1 checkpoint has not kept what dependence='serial' needs"
 
 
 @stored("block-newton")
@@ -39,11 +36,6 @@ class BlockNewton:
     origin: Floats | None = None
     past: Expansion | None = None
     is_separated: bool | None = None  # if a fit on all the rows has settled it
-
-    @classmethod
-    def start(cls, is_logistic: bool, names: list[Any]) -> "BlockNewton":
-        p = len(names)
-        return cls(is_logistic, names, Moments.empty(p), np.full((2, 2, p), np.inf), LabelOrder())
 
     @property
     def block_rows(self) -> int:
@@ -88,29 +80,6 @@ class BlockNewton:
         centre = replace(Expansion.ridge(0 * ridge), point=point)
         return replace(state, past=centre + own[0] + past, is_separated=None)
 
-    def maximised(self, batches: Callable[[], Iterable[Batch]], max_iter: int) -> "BlockNewton":
-        """The state at the maximum of the likelihood, for rows that can be read again."""
-        state = functools.reduce(BlockNewton._noting, batches(), self)
-        origin = state.origin
-        if origin is None:
-            return self
-
-        def evaluate(point: Floats) -> Expansion:
-            parts = (expand(design(b.X, origin), b, point, self.is_logistic) for b in batches())
-            return functools.reduce(Expansion.__add__, parts)
-
-        gain = 1e-14 * state.moments.counts[WEIGHT]
-        settings = (gain, max_iter) if self.is_logistic else (0.0, 1)
-        past, step, is_done = minimise(evaluate, np.zeros(len(origin) + 1), *settings)
-        # Under separation, a step that gains next to nothing still moves some scores by about 1.
-        moves = (np.abs(design(b.X, origin) @ step).max(initial=0) for b in batches())
-        is_separated = self.is_logistic and is_done and max(moves) > 0.1
-        if self.is_logistic and not is_done:
-            warn(f"Newton's method did not converge in {max_iter} passes. Raise n_passes.")
-        # The order of the rows no longer matters.
-        labels = replace(state.labels, n_changes=state.labels.expected_changes())
-        return replace(state, past=past, labels=labels, is_separated=bool(is_separated))
-
     def summary(self) -> Model:
         assert self.past is not None and self.origin is not None
         past, inverse = self.past, Inverse.of(self.past.hessian)
@@ -119,14 +88,16 @@ class BlockNewton:
         coefficients, mean, deviation = estimate[:-1], self.moments.mean, self.moments.deviation
         trouble = self._trouble(past, inverse.undetermined)
         freedom = self.moments.counts[WEIGHT] - len(estimate)
-        found: Uncertainty | str = trouble or "there are no more rows than coefficients"
+        found: Any = trouble or "there are no more rows than coefficients"
         if trouble is None and (self.is_logistic or freedom > 0):
             least = max(0.0, past.loss + float(step @ past.gradient) / 2)
             unit = 1.0 if self.is_logistic else math.sqrt(2 * least / freedom)
             root = inverse.root.copy()
             root[:, -1] -= root[:, :-1] @ self.origin
             centre = np.append(coefficients, level - coefficients @ self.origin)
-            found = Uncertainty(centre, root, unit, math.inf)
+            freedom = math.inf if self.is_logistic else freedom
+            answers = {"none": Uncertainty(centre, root, unit, math.inf, freedom=freedom)}
+            found = {**answers, "serial": _NO_ORDER}.get
         level += coefficients @ (mean - self.origin)
         return Model(
             coefficients, level, mean, np.where(deviation > 0, deviation, 1), found, trouble
@@ -153,5 +124,4 @@ class BlockNewton:
         return None
 
     def _columns(self, indices: Array) -> str:
-        shown = ", ".join(repr(self.names[j]) for j in indices[:8])
-        return f"column{'s' * (len(indices) > 1)} {shown}{', ...' * (len(indices) > 8)}"
+        return name_columns(self.names, indices)

@@ -1,4 +1,4 @@
-"""Newton's method on a logistic or squared loss, through its quadratic expansions.
+"""The quadratic expansions that the Newton state of version 1 checkpoints is made of.
 
 Coefficients apply to a row minus a fixed origin, and the last is the level there.
 """

@@ -16,22 +16,28 @@ from ._base import StreamingRegression, check_target_shape
 class StreamingLogisticRegression(PairedScore, ClassifierMixin, StreamingRegression):
     """Binary logistic regression on raw, badly scaled rows, in one pass or to convergence.
 
-    A `ConvergenceWarning` names whatever makes the coefficients unreliable: a stream sorted by
-    label, collinear columns, separation, or an explosion.
+    A `ConvergenceWarning` names whatever makes the coefficients unreliable: separation, redundant
+    columns, too few rows kept for the stream's order, or a process that lags or explodes.
 
     Parameters
     ----------
     method : {"auto", "newton", "asgd", "sgd"}
         "asgd" and "sgd" are the averaged and the classical process of Lalloué, Monnez and
-        Albuisson (2022). "newton" is a block Newton method with standard errors. "auto" takes it
-        unless there is a constraint, forgetting, or more than 1,000 features.
+        Albuisson (2022). "newton" maximises the likelihood, has standard errors, and takes rows
+        in any order. "auto" takes it unless there is forgetting, a projection of your own, or
+        more than 1,000 features.
     n_passes : int, optional
         For `fit` on an array. 1 is one pass in the given order, like `partial_fit`. Otherwise
-        "newton" takes at most this many steps to the maximum of the likelihood, and the others
-        make this many shuffled passes, by default enough for 10,000 steps.
+        "newton" takes at most this many steps on all rows to the optimum, and the others make
+        this many shuffled passes, by default enough for 10,000 steps.
     constraint : L1Ball, L2Ball, Box or callable, optional
         A convex set for the standardised coefficients, or a function that projects onto one.
         The intercept is free.
+    memory : int
+        Bytes of rows to keep. One pass of "newton" is exact while the rows fit.
+    dependence : {"none", "serial"}
+        "serial" gives intervals that allow for rows that depend on their neighbours. It is read
+        when inference is asked for, so it can be set after a fit.
     batch_size : int
         Rows for one step. This and the following apply to "asgd" and "sgd".
     step, step_offset, alpha, level_size
@@ -58,7 +64,9 @@ class StreamingLogisticRegression(PairedScore, ClassifierMixin, StreamingRegress
     standard_errors_ : ndarray of shape (p + 1,)
     covariance_ : ndarray of shape (p + 1, p + 1)
         With "newton". Here, as in intervals and tests, the intercept comes last, and a weight
-        counts as that many rows.
+        counts as that many rows. A redundant column has the coefficient 0, and NaN here.
+    approximation_error_ : ndarray of shape (p + 1,)
+        The standard deviation of the gap to the fit on all rows. `covariance_` includes it.
     classes_, method_, mean_, scale_, exploded_, n_samples_seen_
 
     Examples

@@ -1,13 +1,14 @@
 """What a regression's state answers with, and the labels' signs of trouble."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core._checkpoint import stored
 from ...core._inference import Uncertainty
-from ...core._types import Floats
+from ...core._types import Array, Floats
 from .._stream import Batch
 
 
@@ -18,9 +19,16 @@ class Model(NamedTuple):
     level: float
     mean: Floats
     scale: Floats
-    uncertainty: Uncertainty | str
+    uncertainty: Callable[[str], Uncertainty | str] | str  # of the dependence; or why there is none
     trouble: str | None = None
     exploded: bool = False
+    remarks: tuple[str, ...] = ()  # warnings that leave the inference valid
+    approximation_error: Floats | None = None
+
+
+def name_columns(names: list[Any], indices: Array) -> str:
+    shown = ", ".join(repr(names[j]) for j in indices[:8])
+    return f"column{'s' * (len(indices) > 1)} {shown}{', ...' * (len(indices) > 8)}"
 
 
 @stored("label-order")

@@ -24,13 +24,19 @@ from ...core.kernels._simd import LANES
 from ...core.kernels._vectors import assign, combine, norm, padded, padded_zeros
 from .._stream import Batch, require_finite
 from ..standardizer._moments import MEAN, ROWS, SHARE_SQUARES, VARIANCE, Moments, count_in
-from ._constraints import OWN, project
+from ._audit import Audit
+from ._constraints import FREE, OWN, project
 from ._model import LabelOrder, Model
+from ._region import Region
 
 ITERATE, AVERAGE = range(2)  # rows of `path`, whose entry p is the intercept
 _INVERSE, _Z, _GRADIENT, _GAPS, _SQUARES, _ORIGIN = range(6)  # rows of scratch space
 STEPS, SEEN, SEEN_WEIGHT, LOSS, BASE_LOSS, FROZEN = range(6)  # entries of `tally`
 _EXPLODED_LOSS = 30.0  # times that of predicting a score of zero
+_LAGS = (
+    "the process is far from the optimum: the rows are sorted, drift or are too few, or the "
+    "columns are nearly collinear or badly scaled. Use method='newton', or more shuffled passes"
+)
 
 
 @inlined
@@ -176,12 +182,12 @@ class Process:
     path: Floats
     tally: Floats
     labels: LabelOrder
+    audit: Audit | None = None
 
     @classmethod
-    def start(cls, plan: ProcessPlan, moments: Moments) -> "Process":
-        state = cls(
-            plan, moments, np.zeros((2, len(moments.origin) + 1)), np.zeros(6), LabelOrder()
-        )
+    def start(cls, plan: ProcessPlan, moments: Moments, audit: Audit | None) -> "Process":
+        path = np.zeros((2, len(moments.origin) + 1))
+        state = cls(plan, moments, path, np.zeros(6), LabelOrder(), audit)
         state._project(state.path[ITERATE, :-1])  # zero need not be allowed
         state.path[AVERAGE] = state.path[ITERATE]
         return state
@@ -235,18 +241,27 @@ class Process:
         require_finite(values)
         moments = replace(moments, values=values[:, :p], counts=counts)
         labels = self.labels.after(batch) if plan.is_logistic else self.labels
-        return Process(plan, moments, path[:, : p + 1], tally, labels)
+        audit = self.audit and self.audit.after(batch)
+        return Process(plan, moments, path[:, : p + 1], tally, labels, audit)
+
+    @property
+    def has_exploded(self) -> bool:
+        tally = self.tally
+        return bool(tally[FROZEN] or tally[LOSS] > _EXPLODED_LOSS * tally[BASE_LOSS] > 0)
 
     def summary(self) -> Model:
-        plan, tally = self.plan, self.tally
+        plan, exploded = self.plan, self.has_exploded
         *_, level = estimate = self.path[AVERAGE if plan.averages else ITERATE]
         deviation = self.moments.deviation
         scale = np.where(deviation > 0, deviation, 1.0)
-        exploded = bool(tally[FROZEN] or tally[LOSS] > _EXPLODED_LOSS * tally[BASE_LOSS] > 0)
         trouble = self.labels.trouble() if plan.is_logistic else None
         if exploded:
             advice = "a smaller step" if plan.standardises else "standardize=True"
             trouble = f"of a numerical explosion; the last finite state is kept. Use {advice}"
+        elif trouble is None and self.audit is not None:
+            region = None if plan.kind == FREE else Region(plan.kind, plan.limits)
+            if self.audit.lags(self.moments.mean, scale, np.roll(estimate, 1), region):
+                trouble = _LAGS
         reason = "standard errors need method='newton'"
         return Model(
             estimate[:-1] / scale, level, self.moments.mean, scale, reason, trouble, exploded

@@ -1,0 +1,248 @@
+"""Logistic regression in one pass: exact while the rows fit, and then strata and a sample."""
+
+import functools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.special import expit
+
+from ...core._checkpoint import stored
+from ...core._types import Array, Floats
+from .._stream import Batch
+from ..standardizer._moments import ROWS, WEIGHT
+from ._descent import Descent, Sweep, descend, inverse_root, logistic_terms, products, sweep, total
+from ._guide import Guide
+from ._kept import OWN_WEIGHT, SLOPE, STANDS_FOR, STRATUM, TARGET, first_notes
+from ._model import Model
+from ._span import Span, design, extended
+from ._strata import Corrected, Strata
+from ._table import Fit, Table
+
+_RIDGE = 0.3  # in rows: it keeps the guide finite while the classes are separated
+_TOL = 1e-9  # the last step is this small in squared standard errors, and the next its square
+
+
+class _Problem(NamedTuple):
+    """The kept rows, as Z = rows·basis."""
+
+    span: Span
+    basis: Floats
+    rows: Floats
+    Z: Floats
+    notes: Floats
+
+
+@stored("sampled-logistic")
+@dataclass(frozen=True, eq=False)
+class SampledLogistic:
+    table: Table
+    root: Floats  # of the design, until there are strata
+    has_labels: tuple[bool, bool] = (False, False)
+    strata: Strata | None = None
+    guide: Guide | None = None
+    settled: Fit | None = None  # the fit on all rows, if they could be read again
+
+    @classmethod
+    def start(cls, table: Table) -> "SampledLogistic":
+        return cls(table, np.zeros((len(table.names) + 1,) * 2))
+
+    @property
+    def block_rows(self) -> int:
+        return self.table.block_rows
+
+    def absorb(self, batch: Batch) -> "SampledLogistic":
+        notes, table = first_notes(batch, self.table.n_rows), self.table.counting(batch)
+        rows, y = design(batch.X, table.origin), batch.targets
+        labels = self.has_labels[0] or not y.all(), self.has_labels[1] or bool(y.any())
+        state = replace(self, has_labels=labels, settled=None)
+        if self.strata is None or self.guide is None:
+            table = replace(table, kept=table.kept.offered(rows, notes))
+            state = replace(state, table=table, root=extended(self.root, rows, batch.weights))
+        else:
+            _place(rows, notes, self.strata, self.guide.coefficients, self.guide.axes)
+            order, framed = _by_stratum(rows, notes, self.strata)
+            strata = self.strata.after(framed, batch.weights[order], _strata_of(notes)[order])
+            leverages = np.empty(len(y))
+            leverages[order] = self.guide.leverages(framed, len(y) - int(y.sum()))
+            kept = table.kept.offered(rows, notes, self.guide.importance(leverages, notes[SLOPE]))
+            table = replace(table.scoring(rows, notes), kept=kept)
+            state = replace(state, table=table, strata=strata)
+        if len(batch) < self.block_rows and self.strata is not None:
+            _ENDINGS[state] = self, rows, notes
+        return state._thinned() if table.is_due(batch) else state
+
+    def _thinned(self) -> "SampledLogistic":
+        table, problem = self.table, self._problem()
+        rows, notes = problem.rows, problem.notes.copy()
+        axes, y = None, notes[TARGET]
+        if all(self.has_labels):
+            coefficients = problem.basis @ self._rough(problem)
+        else:
+            coefficients = np.zeros(rows.shape[1])
+            axes = self._principal_axes() if self.guide is None else self.guide.axes
+        strata = self.strata or Strata.empty(problem.span.frame())
+        if self.strata is None:
+            _place(rows, notes, strata, coefficients, axes)
+            table = table.scoring(rows, notes)
+        elif axes is None:
+            strata, homes = strata.regrouped(coefficients)
+            notes[STRATUM] = homes[_strata_of(notes)]
+        order, framed = _by_stratum(rows, notes, strata)
+        if self.strata is None:
+            strata = strata.after(framed, notes[OWN_WEIGHT, order], _strata_of(notes)[order])
+        guide, leverages = Guide.of(coefficients, strata, axes), np.empty(len(y))
+        leverages[order] = guide.leverages(framed, len(y) - int(y.sum()))
+        slopes = expit(rows @ coefficients) - y
+        guide = guide.scaled(leverages, slopes, notes[STANDS_FOR])
+        kept = table.kept.thinned(rows, notes, guide.importance(leverages, slopes))
+        return replace(self, table=replace(table, kept=kept), strata=strata, guide=guide)
+
+    def _principal_axes(self) -> Floats:
+        basis, root = self.table.standard_basis()[:, 1:], self._root()
+        _, values, axes = np.linalg.svd(root @ basis / root[0, 0], full_matrices=False)
+        return basis @ axes[:5].T / np.maximum(values[:5], 1e-3)
+
+    def _problem(self) -> _Problem:
+        span = Span.of(self._root(), self.table.origin)
+        basis, (rows, notes) = self.table.basis(span), self.table.kept.joined()
+        return _Problem(span, basis, rows, rows @ basis, notes)
+
+    def _root(self) -> Floats:
+        return self.root if self.strata is None else self.strata.root()
+
+    @property
+    def _unit(self) -> float:
+        """The weight of a row. In a small table, weights and repeated rows take the same steps."""
+        counts = self.table.moments.counts
+        return float(counts[WEIGHT] / max(counts[ROWS], 1000))
+
+    def _descend(self, loss: Callable[..., Sweep], start: Floats, tol: float, most: int) -> Descent:
+        return descend(loss, start, self.table.region, self._unit, tol, most)
+
+    def _rough(self, problem: _Problem, stride: int = 1) -> Floats:
+        """A finite point near the maximum for the kept rows, or for one in `stride` of them."""
+        Z, notes = np.ascontiguousarray(problem.Z[::stride]), problem.notes[:, ::stride]
+        start: Floats = np.zeros(Z.shape[1])
+        ridge = _RIDGE * self._unit
+        if self.guide is not None:
+            root = self._root()
+            start = np.linalg.lstsq(root @ problem.basis, root @ self.guide.coefficients)[0]
+        elif len(Z) > 1000 * len(start):
+            start = self._rough(problem, 9 * stride)
+
+        def loss(point: Floats, step: Floats) -> Sweep:
+            own = sweep(Z, notes[TARGET], notes[STANDS_FOR], point, step)
+            hessian = own.hessian + ridge * np.eye(len(point))
+            return Sweep(
+                own.loss + ridge * point @ point / 2, own.gradient + ridge * point, hessian
+            )
+
+        if self.table.region is not None:
+            start = self.table.region.nearest(start)
+        tol = len(start) * notes[STANDS_FOR].mean() / notes[OWN_WEIGHT].mean()
+        return self._descend(loss, start, tol, 30).point
+
+    def _fit(self) -> Fit:
+        problem = span, basis, _, Z, notes = self._problem()
+        plain = functools.partial(sweep, Z, notes[TARGET], notes[STANDS_FOR])
+        start, n_rows = self._rough(problem), self.table.n_rows
+        tol = _TOL if self.strata is None else n_rows / len(Z)
+        found = self._descend(plain, start, tol, 200)
+        if self.strata is None or found.escape is not None:
+            return _as_fit(found, span, basis, is_sampled=self.strata is not None)
+        for tol in (1.0, 1e-4):  # the lines are drawn again at the better point
+            loss = Corrected.near(found.point, Z, notes, basis, self.strata)
+            better = self._descend(loss.sweep, found.point, tol, 20)
+            if not better.is_done or better.escape is not None:
+                loss = loss._replace(lines=0 * loss.lines)
+                break
+            found = better
+        root = inverse_root(found.hessian)
+        values, axes = np.linalg.eigh(root @ loss.noise(found.point) @ root.T)
+        blur = (axes * np.sqrt(np.maximum(values, 0))).T @ root @ basis.T
+        return replace(_as_fit(found, span, basis, is_sampled=True), blur=blur)
+
+    def _updated_fit(self) -> Fit | None:
+        """From the fit at the last full block, if the rows since then move it little.
+
+        Then a look at the coefficients after each small chunk does not cost a fit on the sample.
+        """
+        if self not in _ENDINGS or self.table.region is not None:
+            return None
+        earlier, rows, notes = _ENDINGS[self]
+        if earlier not in _FITS:
+            _FITS[earlier] = earlier._fit()
+        fit, span = _FITS[earlier], Span.of(self._root(), self.table.origin)
+        if fit.blur is None or not fit.is_done or len(fit.root) != span.basis.shape[1]:
+            return None
+        # In these coordinates the earlier rows' loss is half the squared length.
+        Z, offsets, point = rows @ fit.root.T, rows @ fit.coefficients, np.zeros(len(fit.root))
+        for _ in range(2):
+            _, slopes, bends = logistic_terms(offsets + Z @ point, notes[TARGET])
+            root = inverse_root(np.eye(len(point)) + products(Z, notes[OWN_WEIGHT] * bends))
+            point -= (root @ (point + notes[OWN_WEIGHT] * slopes @ Z)) @ root
+        move = point @ fit.root
+        most = max(np.abs(part @ move).max() for part, _ in [*earlier.table.kept.parts, (rows, 0)])
+        # The quadratic misses at most half the largest change of a score, as a share of the move.
+        if not most * np.linalg.norm(point) < 0.1 * notes[OWN_WEIGHT].mean() ** 0.5 or most > 0.3:
+            return None
+        return replace(fit, coefficients=fit.coefficients + move, root=root @ fit.root)
+
+    def maximised(self, batches: Callable[[], Iterable[Batch]], max_iter: int) -> "SampledLogistic":
+        """With the maximum of the likelihood, for a stream whose rows can be read again."""
+        if self.strata is None:
+            return replace(self, settled=self._fit())
+        problem, origin = self._problem(), self.table.origin
+
+        def loss(point: Floats, step: Floats) -> Sweep:
+            return total(
+                sweep(design(b.X, origin) @ problem.basis, b.targets, b.weights, point, step)
+                for b in batches()
+            )
+
+        found = self._descend(loss, self._rough(problem), _TOL, max_iter)
+        return replace(self, settled=_as_fit(found, problem.span, problem.basis, False))
+
+    def summary(self) -> Model:
+        fit = self.settled or self._updated_fit() or self._fit()
+        trouble = None if all(self.has_labels) else "all rows so far have the same label"
+        return self.table.model(fit, lambda scores, y: logistic_terms(scores, y)[1], trouble)
+
+
+# Beside the states, as they only save time and have no place in a checkpoint.
+_ENDINGS: WeakKeyDictionary[SampledLogistic, tuple[SampledLogistic, Floats, Floats]]
+_FITS: WeakKeyDictionary[SampledLogistic, Fit]
+_ENDINGS, _FITS = WeakKeyDictionary(), WeakKeyDictionary()
+
+
+def _place(
+    rows: Floats, notes: Floats, strata: Strata, coefficients: Floats, axes: Floats | None
+) -> None:
+    """Note the stratum and the loss's derivative of rows that are new to the strata."""
+    scores, y = rows @ coefficients, notes[TARGET]
+    notes[STRATUM] = strata.of(scores, y) if axes is None else strata.cells_of(rows @ axes, y)
+    notes[SLOPE] = expit(scores) - y
+
+
+def _strata_of(notes: Floats) -> Array:
+    return notes[STRATUM].astype(np.uint8)
+
+
+def _by_stratum(rows: Floats, notes: Floats, strata: Strata) -> tuple[Array, Floats]:
+    order = np.argsort(_strata_of(notes), kind="stable")
+    return order, rows.take(order, axis=0) @ strata.frame
+
+
+def _as_fit(found: Descent, span: Span, basis: Floats, is_sampled: bool) -> Fit:
+    return Fit(
+        basis @ found.point,
+        inverse_root(found.hessian) @ basis.T,
+        span.redundant,
+        span.involved,
+        is_done=found.is_done,
+        is_sampled=is_sampled,
+        escape=None if found.escape is None else basis @ found.escape,
+    )
