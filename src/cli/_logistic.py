@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from ..core._checkpoint import load
-from ..core._inference import InferenceError
 from ..core._types import Array
 from ..streaming.regression._logistic import StreamingLogisticRegression
 from ._group_archive import Streams
+from ._intervals import chosen_parameters, numbers, stream_settings, summarise
 from ._output import check_destinations, destination, report, write_csv
 from ._resume import Job, feed
 from .tables._columns import Request
 from .tables._data import Chunk, Data
 from .tables._gathered import Gathered
-from .tables._messages import InputError, listed, note, quoted
+from .tables._messages import InputError, listed, quoted
 from .tables._records import tidy_label
 from .tables._restart import restarting
 from .tables._table import Reading
@@ -70,9 +70,10 @@ def fit(options: Namespace, reading: Reading) -> int:
     request = Request(options.columns, options.exclude, options.weights, [options.target])
     data = Data(options.files, request, reading, options.nan_policy == "omit")
     declared = options.classes and _two_classes(map(tidy_label, options.classes), " in --classes")
-    model = StreamingLogisticRegression(method=options.method)
+    model = StreamingLogisticRegression(method=options.method, **chosen_parameters(options))
     if options.stream:
         settings = {f"--{name}": vars(options)[name] for name in ("target", "weights", "method")}
+        settings |= stream_settings(options)
 
         def take(streams: Streams, chunk: Chunk) -> None:
             model = streams[()]
@@ -94,13 +95,11 @@ def fit(options: Namespace, reading: Reading) -> int:
 
 
 def _report(model: Any, data: Data, options: Namespace) -> None:
-    terms = {"coefficient": [*model.coef_[0].tolist(), *model.intercept_.tolist()]}
-    try:
-        low, high = model.confidence_interval(level=options.level)
-        terms["standard_error"] = np.sqrt(model.covariance_.diagonal()).tolist()
-        terms |= {"low": low.tolist(), "high": high.tolist()}
-    except InferenceError as error:
-        note(str(error))
+    terms: dict[str, Any] = {"coefficient": [*model.coef_[0].tolist(), *model.intercept_.tolist()]}
+    summary = summarise(model, [*data.names, "(intercept)"], options.level)
+    if summary.standard_error is not None:
+        found = {"standard_error": summary.standard_error, "low": summary.low, "high": summary.high}
+        terms |= {key: numbers(values) for key, values in found.items()}
     whole = {
         "columns": data.names,
         "classes": model.classes_.tolist(),
@@ -110,16 +109,17 @@ def _report(model: Any, data: Data, options: Namespace) -> None:
         "level": options.level,
         "low": terms.get("low"),
         "high": terms.get("high"),
+        "pvalues": numbers(summary.pvalue),
         "n_samples": model.n_samples_seen_,
         "n_omitted": data.n_omitted,
     }
     if options.model:
         model.save(options.model)
-    rows = [["term", *terms], *zip([*data.names, "(intercept)"], *terms.values(), strict=True)]
+    rows = [["term", *terms], *zip(summary.names, *terms.values(), strict=True)]
     footer = (
         f"{model.n_samples_seen_:,} rows, log-odds of {_target_name(data)} = {model.classes_[1]}"
     )
-    report(options.form, options.output, whole, rows, footer)
+    report(options.form, options.output, whole, rows, footer, summary)
 
 
 def _require_model_order(names: list[str], model: Any) -> None:

@@ -53,3 +53,19 @@ def test_a_small_memory_shows_in_the_approximation_error(run, frame):
     expected = gm.StreamingMedian(memory=20_000).fit(frame).approximation_error_
     assert expected.all() and not any(run(*command).json["approximation_error"])
     assert_allclose(run(*command, "--memory", "20kB").json["approximation_error"], expected)
+
+
+@pytest.mark.parametrize("options", [[], ["--stream", "--memory", "8MB"]])
+def test_the_regression_prints_its_summary_and_names_a_redundant_column(rng, run, frame, options):
+    X, y = frame.assign(twice=2 * frame.x), frame.x + rng.logistic(size=len(frame)) > 0
+    X.assign(label=y.astype(int)).to_csv("t.csv", index=False)
+    command = ["logistic", "fit", "t.csv", "-t", "label", "--dependence", "serial", *options]
+    model = gm.StreamingLogisticRegression(dependence="serial")
+    with pytest.warns(gm.ConvergenceWarning, match="collinear"):
+        summary = (model.partial_fit(X, y, [False, True]) if options else model.fit(X, y)).summary()
+    _, out, err = run(*command)
+    assert out.startswith(summary.table() + "\n") and "p-value" in out
+    assert "no standard error: column 'twice'" in err
+    found = run(*command, "--json").json
+    assert [error is None for error in found["standard_errors"]] == [False] * 3 + [True, False]
+    assert_allclose(np.array(found["pvalues"], float), summary.pvalue, rtol=1e-6)
