@@ -59,3 +59,24 @@ def test_version_1_of_the_command_remembers_its_files(tmp_path):
     checkpoint.write_bytes((FOLDER / "v1-command.npz").read_bytes())
     assert main(["median", str(table), "--stream", "--checkpoint", str(checkpoint)]) == 0
     assert gm.load(checkpoint).n_samples_seen_ == 4
+
+
+@pytest.mark.parametrize(
+    ("name", "n_rows", "stored"),
+    [
+        ("median", 5000, [-0.00020296606815807842, -0.0001725536909566661]),
+        ("median-long", 30_000, [-2.105866566285542e-06, -1.892471672769544e-05]),
+    ],
+)
+def test_a_version_1_median_gives_its_stored_estimate_and_goes_on(name, n_rows, stored, tmp_path):
+    """The values are those that the release gave. The long stream is past its reservoir."""
+    gm.load(FOLDER / f"v1-{name}.npz").save(tmp_path / "again.npz")
+    median = gm.load(tmp_path / "again.npz")
+    assert median.n_samples_seen_ == n_rows
+    assert_allclose(median.estimate_, stored, rtol=1e-8)
+    assert_allclose(median.partial_fit([0.0, 0.4]).estimate_, stored, atol=3e-4)
+    later = stream(0, 20_000)[0] + [0.3, 0.1]
+    exact = gm.geometric_median(np.vstack([stream(0, n_rows)[0], [0.0, 0.4], later]))
+    gap = np.abs(median.partial_fit(later).estimate_ - exact)
+    assert (gap <= 4 * median.approximation_error_ + 1e-9).all()
+    assert median.approximation_error_.max() < 0.005

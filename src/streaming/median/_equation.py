@@ -1,31 +1,41 @@
 """The median of stratified rows, and how far it may lie from that of the rows themselves.
 
-With x a stratum's row, μ its mean, r its radius, d = |x − m| and D = √(|μ − m|² + r²), solve
+With x a stratum's row, μ its mean and r its radius, let D = √(|μ − m|² + r²) and v = (μ − m)/D.
+Within the stratum, the unit vector u towards a row is about v + J·(x − μ), with J = (I − κ·v·vᵀ)/D.
+The mean of x − μ is zero, so the root of
 
-    Σ W·(μ − m)/D  +  Σ W·(x − m)·(1/d − 1/D)  =  0.
+    Σ W·(u − J·(x − μ))  =  0
 
-The first sum is exact. The second estimates what the first leaves out, without bias, and its terms
-are the only noise. Together they are the pull of the drawn rows plus the tilt Σ W·(μ − x)/D, which
-changes little with m. So the exact solver finds a geometric quantile, a few times over.
+solves an equation that is unbiased whatever the strata are, and only what that line misses is
+noise. This is the pull of the drawn rows plus a tilt that changes little with m. So the exact
+solver finds a geometric quantile, a few times over.
+
+κ = 0 is exact for a thin shell around m, and κ = 1 is the tangent for a small ball. Any value is
+unbiased, so strata of like r/D share the one that misses least.
 """
 
 import copy
+from typing import Any
 
 import numpy as np
 
 from ...core._types import Floats
 from ...core.data._rows import Rows
 from ...core.kernels._jit import read_only
-from ...core.kernels._vectors import norm
+from ...core.kernels._vectors import norm, padded_zeros
 from ...core.solve._descent import descend
 from ...euclidean._inner_product import InnerProduct
 from ...euclidean._sandwich import unit_vectors
 from ...euclidean._solve import Options, solve
 from ...euclidean.sweeps._flat_problem import FlatProblem, Point
+from ._kernels import linearise
 from ._strata import Strata
 
 _REPLICAS = 32
 _NEIGHBOURS = 16
+_EVEN = 0.02  # no stratum with less of the pull than this stands out
+_CLASSES = 4
+_NO_MISSES = np.empty((0, 2, 0))
 
 
 class Equation:
@@ -39,19 +49,20 @@ class Equation:
             strata.weights[:count] / strata.weight,
             inner.whiten(strata.offsets),
         )
-        self._means = Rows(strata.rows[:count] + strata.offsets)
 
-    def _reaches(self, point: Floats) -> Floats:
-        """1/D, or 0 for a stratum that is the point itself."""
-        if not self._means.n:
-            return np.empty(0)
-        lengths = FlatProblem(self._means, None, self.inner, n_jobs=1).distances(Point(point))
-        larger = np.maximum(np.maximum(lengths, self.strata.radii), 1e-300)
-        roots = np.sqrt((lengths / larger) ** 2 + (self.strata.radii / larger) ** 2)
-        return np.divide(1 / larger, roots, out=np.zeros(len(roots)), where=roots > 0.5)
+    def _linearised(self, point: Floats, misses: Floats = _NO_MISSES) -> tuple[Floats, Floats]:
+        """Σ W·J·(μ − x), and κ for each class."""
+        rows, p = self.strata.rows[: len(self._shares)], len(point)
+        if type(self.inner) is not InnerProduct:
+            rows, point = self.inner.whiten(rows - point), np.zeros_like(point)
+        strata: Any = tuple(map(read_only, (rows, self._offsets, self.strata.radii, self._shares)))
+        fits, sums = np.zeros((_CLASSES, 2)), padded_zeros(_CLASSES, 2, p)
+        linearise(strata, read_only(point), padded_zeros(2, p), fits, sums, misses)
+        bends = np.clip(fits[:, 0] / np.maximum(fits[:, 1], 1e-300), 0, 1)
+        return (sums[:, 0].sum(axis=0) - bends @ sums[:, 1])[:p], bends
 
     def tilt(self, point: Floats) -> Floats:
-        return _inside(self._shares * self._reaches(point) @ self._offsets + self._known)
+        return _inside(self._linearised(point)[0] + self._known)
 
     def _tilted(self, tilt: Floats) -> FlatProblem:
         problem = copy.copy(self.problem)
@@ -75,11 +86,16 @@ class Equation:
         come once more with a random sign.
         """
         strata, count = self.strata, len(self._shares)
-        units, distances = unit_vectors(strata.rows[:count], point, self.inner)
-        reaches = self._reaches(point)
-        # Where a stratum surrounds the point, one row may by luck show none of its noise.
-        lengths = np.where(strata.radii > 0, np.abs(1 - distances * reaches), 0.0)
-        noise = np.vstack([units * (self._shares * lengths)[:, np.newaxis], extra / strata.weight])
+        distances = unit_vectors(strata.rows[:count], point, self.inner)[1]
+        lengths = unit_vectors(strata.rows[:count] + strata.offsets, point, self.inner)[1]
+        lengths = np.hypot(lengths, strata.radii)
+        reaches = np.divide(1, lengths, out=np.zeros(count), where=lengths > 1e-307)
+        misses = np.zeros((count, 2, len(point)))
+        bends = self._linearised(point, misses)[1]
+        bends = bends[np.minimum(strata.radii * reaches * _CLASSES, _CLASSES - 1).astype(np.intp)]
+        noise = np.vstack(
+            [misses[:, 0] - bends[:, np.newaxis] * misses[:, 1], extra / strata.weight]
+        )
         if not noise.any():
             return np.zeros((0, len(point)))
         tilt, moves = self.tilt(point), []
@@ -103,7 +119,7 @@ class Equation:
             return strata.offsets[:0]
         pulls = self._shares * np.maximum(reaches, 1 / np.maximum(distances, 1e-300))
         lean = float(np.max((pulls / pulls.sum())[strata.radii > 0], initial=0))
-        return strata.offsets[near] * (lean / len(near) ** 0.5)
+        return strata.offsets[near] * (max(0.0, lean - _EVEN) / len(near) ** 0.5)
 
 
 def _inside(tilt: Floats) -> Floats:

@@ -43,7 +43,8 @@ def describe(
 ) -> None:
     """Write the records, and add w·u of each `group` of plain rows to a row of `pulls`.
 
-    `stretch`, `axes`, `scratch` and `pulls` are padded.
+    `axes` are at most of length 1, and places count `hedge` times a distance. `stretch`, `axes`,
+    `scratch` and `pulls` are padded.
     """
     rows, offsets, radii, weights = items
     p, width, first = rows.shape[1], axes.shape[1], len(offsets)
@@ -58,9 +59,7 @@ def describe(
             b += gap * simd.load(axes, width + j, LANES)
             c += gap * simd.load(axes, 2 * width + j, LANES)
         radius = radii[i] if i < first else 0.0
-        square = simd.total(squares) + radius * radius
-        is_ordinary = SAFE_SQUARE_MIN < square < SAFE_SQUARE_MAX
-        distance = math.sqrt(square) if is_ordinary else math.hypot(norm(scratch), radius)
+        distance = _length(scratch, simd.total(squares), radius)
         inverse = 1.0 / distance if distance > 1e-307 else 0.0
         x, y, z = simd.total(a), simd.total(b), simd.total(c)
         rest = 1.0 - (x * inverse) ** 2 - (y * inverse) ** 2 - (z * inverse) ** 2
@@ -100,19 +99,23 @@ def _partition(records: Floats, start: int, stop: int, feature: int, mark: float
 @kernel
 def split(
     records: Floats,
-    limits: tuple[float, float, float, float],
+    limits: tuple[float, float, float, float, float],
     box: Floats,
     waiting: Array,
     ceilings: Floats,
     gains: Floats,
-) -> None:
+    ceiling: float,
+    once: bool,
+) -> int:
     """Order the records as the leaves of a k-d tree. gains[i] is what a cut before i is worth.
 
-    A range's error is about its weight times its width over its distance. Ranges below `least`
-    stay whole, those heavier than `heaviest` go first, and no cut is worth more than its parent.
+    A range's error is about its weight times its width over its distance, and counts more near the
+    centre. Ranges below `least` stay whole, those heavier than `heaviest` go first, and no cut
+    is worth more than `ceiling`, its parent's. With `once` it stops at the first cut, and
+    returns that or 0.
     """
-    total, blur, heaviest, least = limits
-    waiting[0, 0], waiting[0, 1], ceilings[0], depth = 0, len(records), math.inf, 1
+    total, typical, blur, heaviest, least = limits
+    waiting[0, 0], waiting[0, 1], ceilings[0], depth = 0, len(records), ceiling, 1
     while depth:
         depth -= 1
         start, stop, ceiling = waiting[depth, 0], waiting[depth, 1], ceilings[depth]
@@ -133,8 +136,8 @@ def split(
                 span = box[1, k] - box[0, k]
                 feature, width = (k if span > width else feature), (span if span > width else width)
             near, share = box[0, DISTANCE] + blur, box[2, WEIGHT] / total
-            gain = 1e100 * share if share > heaviest else share * min(width / near, 1e90)
-            gain = min(gain, ceiling)
+            gain = min(width / near, 1e40) * (typical / near + 1.0)
+            gain = min(share * (1e100 if share > heaviest else gain), ceiling)
             if not (width > 0.0 and gain > least):
                 break
             mark = box[0, feature] / 2 + box[1, feature] / 2
@@ -145,6 +148,8 @@ def split(
                 records, start, stop, feature, mark if is_between else box[0, feature]
             )
             gains[middle], ceiling = gain, gain * (1.0 - 1e-12)
+            if once:
+                return middle
             # The longer side waits, which bounds the depth by the logarithm.
             is_left_longer = middle - start > stop - middle
             waiting[depth, 0] = start if is_left_longer else middle
@@ -152,6 +157,7 @@ def split(
             start, stop = (middle, stop) if is_left_longer else (start, middle)
             ceilings[depth] = ceiling
             depth += 1
+    return 0
 
 
 @kernel
@@ -178,6 +184,9 @@ def combine(
         for at in range(ends[k], ends[k + 1]):
             weight += records[at, WEIGHT]
             farthest = max(farthest, records[at, DISTANCE])
+            ahead = int(records[min(at + 12, len(records) - 1), INDEX]) * p
+            simd.prefetch(rows, ahead)
+            simd.prefetch(offsets, ahead if ahead < offsets.size else 0)
         place = ends[k]
         for at in range(ends[k], ends[k + 1] - 1):
             below += records[at, WEIGHT]
@@ -198,13 +207,77 @@ def combine(
             share_squares += share * share * (squares[i] if i < len(offsets) else 1.0)
         for j in range(0, p, LANES):
             offset = simd.load(scratch, j, LANES)
-            simd.store(new_offsets, k * p + j, p - j, offset)
-            simd.store(new_rows, k * p + j, p - j, simd.load(rows, chosen * p + j, p - j))
+            left = (len(draws) - k) * p - j  # a whole store is faster, and the next row mends it
+            simd.store(new_offsets, k * p + j, left, offset)
+            simd.store(new_rows, k * p + j, left, simd.load(rows, chosen * p + j, p - j))
             offset = offset * simd.load(stretch, j, LANES) * shrink
             lengths -= offset * offset
         second += simd.total(lengths)
         new_radii[k] = math.sqrt(second) / shrink if second > 0.0 else 0.0
         new_weights[k], new_squares[k] = weight, share_squares
+
+
+@inlined
+def _length(vector: Floats, square: float, radius: float) -> float:
+    """√(square + radius²), where `square` is the vector's own and may have left float64."""
+    square += radius * radius
+    if SAFE_SQUARE_MIN < square < SAFE_SQUARE_MAX:
+        return math.sqrt(square)
+    return math.hypot(norm(vector), radius)
+
+
+@kernel
+def linearise(
+    strata: tuple[Floats, Floats, Floats, Floats],
+    point: Floats,
+    scratch: Floats,
+    out: Floats,
+    sums: Floats,
+    misses: Floats,
+) -> None:
+    """Sum the parts of `_equation` for each class of r/D, in orthonormal coordinates.
+
+    sums[class] gets Σ W·(μ − x)/D and Σ W·t, with t = v·vᵀ·(μ − x)/D. out[class] gets Σ W²·e·t and
+    Σ W²·t·t, with e the miss at κ = 0. `misses`, unless empty, gets each W·e and W·t.
+    """
+    rows, offsets, radii, shares = strata
+    p, width = offsets.shape[1], sums.shape[2]
+    for i in range(len(offsets)):
+        if radii[i] == 0.0:
+            continue
+        own = means = products = simd.splat(0.0)
+        for j in range(0, p, LANES):
+            gap = simd.load(rows, i * p + j, p - j) - simd.load(point, j, p - j)
+            mean = gap + simd.load(offsets, i * p + j, p - j)
+            simd.store(scratch, j, LANES, gap)
+            simd.store(scratch, width + j, LANES, mean)
+            own, means = own + gap * gap, means + mean * mean
+        distance = _length(scratch[0], simd.total(own), 0.0)
+        inverse = 1.0 / distance if distance > 1e-307 else 0.0
+        reach = 1.0 / (_length(scratch[1], simd.total(means), radii[i]) + 1e-307)
+        for j in range(0, p, LANES):
+            slope = simd.load(scratch, width + j, LANES) * reach
+            products += slope * (simd.load(offsets, i * p + j, p - j) * reach)
+        along, kind = (
+            simd.total(products) * shares[i],
+            min(int(radii[i] * reach * len(out)), len(out) - 1),
+        )
+        crossed = squares = simd.splat(0.0)
+        for j in range(0, p, LANES):
+            turn = simd.load(scratch, width + j, LANES) * reach * along
+            miss = simd.load(scratch, j, LANES) * (inverse - reach) * shares[i]
+            crossed, squares = crossed + miss * turn, squares + turn * turn
+            at, lean = (
+                2 * kind * width + j,
+                simd.load(offsets, i * p + j, p - j) * reach * shares[i],
+            )
+            simd.store(sums, at, LANES, simd.load(sums, at, LANES) + lean)
+            simd.store(sums, at + width, LANES, simd.load(sums, at + width, LANES) + turn)
+            if len(misses):
+                simd.store(misses, 2 * i * p + j, p - j, miss)
+                simd.store(misses, (2 * i + 1) * p + j, p - j, turn)
+        out[kind, 0] += simd.total(crossed)
+        out[kind, 1] += simd.total(squares)
 
 
 @kernel

@@ -15,6 +15,7 @@ import numpy as np
 
 from ...core._checkpoint import stored
 from ...core._quantiles import quantile
+from ...core._threads import map_in_order
 from ...core._types import Array, Floats
 from ...core.kernels._jit import read_only
 from ...core.kernels._simd import LANES
@@ -25,8 +26,8 @@ from ...euclidean.starts._sample import spread_indices
 from .._stream import Batch, require_finite
 from . import _kernels as kernels
 
+_TASK_ELEMENTS = 1 << 17
 _SURVEYED = 512  # items that give the axes and the unit of length
-_HEAVIEST = 4.0  # times the mean weight of a stratum
 
 
 @stored("strata")
@@ -76,14 +77,22 @@ class View:
     """How the rows were seen when the strata were last made."""
 
     centre: Floats
-    drift: float = 0.0  # how far the centre may yet move, in typical distances
-    least_gain: float = 0.0
+    drifts: Floats  # rows whose second moments are those of the centre's moves so far
+    least_gain: float
 
 
 class Regrouped(NamedTuple):
     strata: Strata
     view: View
     pulls: Floats  # the whitened sums of w·u over consecutive groups of the single rows
+
+
+class _Outlook(NamedTuple):
+    axes: Floats  # whitened, each as long as its share of `hedge`
+    hedge: float  # what a length along them counts, beside one towards the centre
+    drift: float  # how far the centre may yet move, in typical distances, up to 1
+    typical: float
+    drifts: Floats
 
 
 def regroup(
@@ -96,51 +105,102 @@ def regroup(
     rng: np.random.Generator,
 ) -> Regrouped:
     """At most `count` strata. `group` is the number of rows for one pull, or 0 for none."""
-    axes, typical, imbalance = _survey(items, centre, inner)
-    n_rows = 1 / float(np.sum((items.weights / items.weight) ** 2 * items.inclusion))
-    drift = max(imbalance, 2 / math.sqrt(n_rows))
-    if last is not None:
-        # A move in this step would add up to so much by the time that the stream has doubled.
-        share = float(items.weights[len(items.offsets) :].sum()) / items.weight or 1.0
-        move = norm(inner.whiten(centre - last.centre)) / typical
-        drift = max(min(imbalance, move / share), 2 / math.sqrt(n_rows), last.drift * (1 - share))
-    drift = min(drift, 1.0)
-    hedge = min(1.0, max(4 * drift, 0.5 * math.sqrt(count / n_rows)))
-
-    rows, offsets, (n, p) = (
-        _measured(items.rows, inner),
-        _measured(items.offsets, inner),
-        items.rows.shape,
-    )
-    width = rows.shape[1]
+    outlook, (n, p) = _look_ahead(items, count, centre, last, inner), items.rows.shape
+    rows, offsets = _measured(items.rows, inner), _measured(items.offsets, inner)
+    width, axes = rows.shape[1], outlook.axes
     stretch = padded(np.ones(p) if inner.stretch is None else inner.stretch)
     if inner.factor is not None:
         stretch, axes = padded(np.repeat([0.0, 1.0], p)), np.hstack([0 * axes, axes])
     source: Any = tuple(map(_as_input, (rows, offsets, items.radii, items.weights)))
     records, scratch = padded_zeros(n, LANES), padded_zeros(width)
     pulls = padded_zeros(-(-(n - len(offsets)) // group) if group else 0, width)
-    origin = _as_input(_measured(centre, inner))
-    kernels.describe(source, origin, stretch, padded(axes), hedge, scratch, records, pulls, group)
+    frame = _as_input(_measured(centre, inner)), stretch, padded(axes), outlook.hedge
+    kernels.describe(source, *frame, scratch, records, pulls, group)
     require_finite(records[:, kernels.DISTANCE])
 
-    least = 0.0 if last is None else 0.7 * last.least_gain
-    limits = items.weight, drift * typical, _HEAVIEST / count, least
-    gains, ceilings = np.zeros(n), np.empty(kernels.DEEPEST)
-    waiting = np.empty((kernels.DEEPEST, 2), np.int64)
-    kernels.split(records, limits, padded_zeros(3, LANES), waiting, ceilings, gains)
+    least = 0.0 if last is None else 0.7 * last.least_gain  # spares the tree its lowest levels
+    ends, least = _cut(records, count, items.weight, outlook, least)
+    k, squares = len(ends) - 1, _as_input(items.squares)
+    out = np.empty((k, width)), np.empty((k, width)), np.empty(k), np.empty(k), np.empty(k)
+    draws, step = rng.random(k), max(1024, _TASK_ELEMENTS // width // 4)
+
+    def combine(first: int) -> None:
+        part = slice(first, first + step)
+        own: Any = tuple(values[part] for values in out)
+        kernels.combine(
+            source, squares, records, ends[first:], draws[part], stretch, padded_zeros(width), own
+        )
+
+    list(map_in_order(combine, range(0, k, step), None))
+    drawn, new_offsets = (np.ascontiguousarray(values[:, :p]) for values in out[:2])
+    strata = Strata(drawn, out[3], new_offsets, out[2], out[4])
+    return Regrouped(strata, View(centre, outlook.drifts, least), pulls[:, width - p : width])
+
+
+def _cut(
+    records: Floats, count: int, weight: float, outlook: _Outlook, least: float
+) -> tuple[Array, float]:
+    """Order the records, and give the ends of at most `count` runs, and the least gain of a cut.
+
+    While the centre stays, strata are spent near it. The more it moves, the more even they are.
+    """
+    n, drift, typical = len(records), outlook.drift, outlook.typical
+    heaviest = 1 / ((1 - drift) / 10 + drift / 2.2) / count
+    limits = weight, typical, drift * (1 + 2 * drift) * typical, heaviest, least
+    gains = np.zeros(n)
+
+    def split(task: tuple[int, int, float]) -> list[tuple[int, int, float]]:
+        """A short range is finished, and a long one gives two more tasks."""
+        start, stop, ceiling = task
+        once = (stop - start) * LANES > _TASK_ELEMENTS
+        room = (
+            padded_zeros(3, LANES),
+            np.empty((kernels.DEEPEST, 2), np.int64),
+            np.empty(kernels.DEEPEST),
+        )
+        cut = start + kernels.split(
+            records[start:stop], limits, *room, gains[start:stop], ceiling, once
+        )
+        below = float(gains[cut]) * (1 - 1e-12)
+        return [(start, cut, below), (cut, stop, below)] if cut > start else []
+
+    tasks = [(0, n, math.inf)]
+    while tasks:
+        tasks = [task for found in map_in_order(split, tasks, None) for task in found]
     if np.count_nonzero(gains) >= count:
         least = float(np.partition(gains, n - count)[n - count])
-    ends = np.concatenate([[0], np.flatnonzero(gains > least), [n]])
+    elif np.count_nonzero(gains) < 0.8 * count and least > 0:
+        return _cut(records, count, weight, outlook, 0.0)  # the last bar no longer suits
+    return np.concatenate([[0], np.flatnonzero(gains > least), [n]]), min(least, 1.0)
 
-    k = len(ends) - 1
-    out = np.empty((k, width)), np.empty((k, width)), np.empty(k), np.empty(k), np.empty(k)
-    kernels.combine(
-        source, _as_input(items.squares), records, ends, rng.random(k), stretch, scratch, out
+
+def _look_ahead(
+    items: Strata, count: int, centre: Floats, last: View | None, inner: InnerProduct
+) -> _Outlook:
+    """The constants here and in `_cut` are those that did best in benchmarks/one_pass.py."""
+    units, newest, typical = _survey(items, centre, inner)
+    share = float(items.weights[len(items.offsets) :].sum()) / items.weight or 1.0
+    pace = None if last is None else inner.whiten(centre - last.centre) / (typical * share)
+    move = _coming_move(newest, pace)
+    past = np.zeros((0, len(centre))) if last is None else last.drifts
+    spread = units / math.sqrt(len(units)), newest / math.sqrt(2 * len(newest))
+    axes = _leading_axes(np.vstack([*spread, 4 * past, 4 * move]))
+    n_rows = 1 / float(np.sum((items.weights / items.weight) ** 2 * items.inclusion))
+    along = np.maximum(np.linalg.norm(past @ axes.T, axis=0), np.abs(axes @ move))
+    # Over a long way, even a slight turn crosses all of a narrow axis.
+    widths = np.median(np.abs(units @ axes.T), axis=0) + 1e-12
+    turned = 0.02 * along.max() / widths * axes.any(axis=1)
+    hedges = np.minimum(
+        np.maximum(np.maximum(3 * along, turned), 0.25 * math.sqrt(count / n_rows)), 1.0
     )
-    new_rows, new_offsets = (np.ascontiguousarray(values[:, :p]) for values in out[:2])
-    strata = Strata(new_rows, out[3], new_offsets, out[2], out[4])
-    return Regrouped(
-        strata, View(centre, drift, min(least, 1 / count)), pulls[:, width - p : width]
+    moves = np.vstack([math.sqrt(1 - min(share, 0.5)) * past, math.sqrt(share) * move])
+    _, sizes, directions = np.linalg.svd(moves, full_matrices=False)
+    return _Outlook(
+        axes * (hedges / hedges.max())[:, np.newaxis],
+        float(hedges.max()),
+        min(1.0, max(float(along.max()), 2 / math.sqrt(n_rows))),
+        typical,
+        (sizes[:, np.newaxis] * directions)[: kernels.N_AXES],
     )
 
 
@@ -156,8 +216,8 @@ def _measured(X: Floats, inner: InnerProduct) -> Floats:
     return np.concatenate([X, np.einsum("...j,jk->...k", X, inner.factor)], axis=-1)
 
 
-def _survey(items: Strata, centre: Floats, inner: InnerProduct) -> tuple[Floats, float, float]:
-    """The whitened leading axes, the typical distance, and how one-sided the newest rows lie."""
+def _survey(items: Strata, centre: Floats, inner: InnerProduct) -> tuple[Floats, Floats, float]:
+    """Whitened unit vectors to some of all rows and of the newest, and the typical distance."""
     n, p = items.rows.shape
     edges = np.cumsum(items.weights)
     count = min(_SURVEYED, max(32, (1 << 18) // p))
@@ -166,10 +226,22 @@ def _survey(items: Strata, centre: Floats, inner: InnerProduct) -> tuple[Floats,
     chosen = np.concatenate([np.searchsorted(edges, marks), newest])
     units, distances = unit_vectors(items.rows[chosen], centre, inner)
     typical = quantile(distances[:count], None) or float(distances.max()) or 1.0
-    pull = units[count:].mean(axis=0)
+    return units[:count], units[count:], typical
+
+
+def _coming_move(newest: Floats, pace: Floats | None) -> Floats:
+    """Where the centre is heading, in typical distances. At its present `pace` it would go that
+    far while the stream doubles; that is believed as far as the newest rows lie to one side.
+    """
+    pull = newest.mean(axis=0)
     imbalance = math.sqrt(max(0.0, pull @ pull - 2 / len(newest)))
-    axes = units[spread_indices(len(units), kernels.N_AXES)]
-    for _ in range(3):
-        axes = np.linalg.qr(units.T @ (units @ axes.T))[0].T
-    padding = np.zeros((kernels.N_AXES - len(axes), p))
-    return np.vstack([axes, padding]), typical, imbalance
+    if pace is None or not pace.any():
+        pace = pull
+    return pace * (imbalance / max(norm(pace), imbalance, 1e-300))
+
+
+def _leading_axes(vectors: Floats) -> Floats:
+    axes = vectors[spread_indices(len(vectors), kernels.N_AXES)]
+    for _ in range(4):
+        axes = np.linalg.qr(vectors.T @ (vectors @ axes.T))[0].T
+    return np.vstack([axes, np.zeros((kernels.N_AXES - len(axes), vectors.shape[1]))])
