@@ -120,7 +120,7 @@ def memory() -> Iterator[list[Any]]:
 
 
 def main() -> None:
-    warnings.filterwarnings("ignore", ".*numerical explosion")
+    warnings.filterwarnings("ignore", ".*(numerical explosion|far from the optimum)")
     print(machine())
     header = ["method", "ms", "times AS100P200's", "mean error of the probability"]
     table("1,000,000 × 20", header, speed())

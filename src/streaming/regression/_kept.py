@@ -66,9 +66,11 @@ class Kept:
             parts = (*parts[:-2], _join(parts[-2:]))
         return replace(self, random=random, parts=parts)
 
-    def thinned(self, rows: Floats, notes: Floats, importance: Floats | float = 1.0) -> "Kept":
+    def thinned(
+        self, rows: Floats, notes: Floats, importance: Floats | float = 1.0, share: float = _STAYING
+    ) -> "Kept":
         """With a sample of these rows, which are all that it holds, in their place."""
-        sizes, wanted = np.sort(notes[STANDS_FOR] * importance)[::-1], int(_STAYING * self.room)
+        sizes, wanted = np.sort(notes[STANDS_FOR] * importance)[::-1], int(share * self.room)
         # The k largest are sure to stay, and the others share the rest of the room.
         thresholds = np.cumsum(sizes[::-1])[::-1][:wanted] / np.arange(wanted, 0, -1)
         threshold = float(thresholds[np.argmax(sizes[:wanted] <= thresholds)])

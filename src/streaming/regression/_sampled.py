@@ -97,7 +97,11 @@ class SampledLogistic:
         leverages[order] = guide.leverages(framed, len(y) - int(y.sum()))
         slopes = expit(rows @ coefficients) - y
         guide = guide.scaled(leverages, slopes, notes[STANDS_FOR])
-        kept = table.kept.thinned(rows, notes, guide.importance(leverages, slopes))
+        thin = functools.partial(
+            table.kept.thinned, rows, notes, guide.importance(leverages, slopes)
+        )
+        # Without a fit, thinning is cheap and blind, so it is done little and often.
+        kept = thin() if axes is None else thin(0.95)
         return replace(self, table=replace(table, kept=kept), strata=strata, guide=guide)
 
     def _principal_axes(self) -> Floats:
@@ -125,11 +129,11 @@ class SampledLogistic:
     def _rough(self, problem: _Problem, stride: int = 1) -> Floats:
         """A finite point near the maximum for the kept rows, or for one in `stride` of them."""
         Z, notes = np.ascontiguousarray(problem.Z[::stride]), problem.notes[:, ::stride]
-        start: Floats = np.zeros(Z.shape[1])
         ridge = _RIDGE * self._unit
+        start: Floats = np.zeros(Z.shape[1])
         if self.guide is not None:
             root = self._root()
-            start = np.linalg.lstsq(root @ problem.basis, root @ self.guide.coefficients)[0]
+            start[:] = np.linalg.lstsq(root @ problem.basis, root @ self.guide.coefficients)[0]
         elif len(Z) > 1000 * len(start):
             start = self._rough(problem, 9 * stride)
 
@@ -137,7 +141,7 @@ class SampledLogistic:
             own = sweep(Z, notes[TARGET], notes[STANDS_FOR], point, step)
             hessian = own.hessian + ridge * np.eye(len(point))
             return Sweep(
-                own.loss + ridge * point @ point / 2, own.gradient + ridge * point, hessian
+                own.loss + ridge * float(point @ point) / 2, own.gradient + ridge * point, hessian
             )
 
         if self.table.region is not None:

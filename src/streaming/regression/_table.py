@@ -22,7 +22,7 @@ from ._span import Span, first_origin, standard_basis
 
 Slopes = Callable[[Floats, Floats], Floats]  # the loss's derivative, of scores and targets
 _SEGMENTS = 16
-_BLURRED = 0.6  # approximation error, in standard errors, from which a gap of 1 is likely
+_BLURRED = 0.5  # approximation error, in standard errors, from which a gap of 1 is likely
 
 
 @stored("regression-fit")
