@@ -88,13 +88,13 @@ def _fill(
     shown: bool,
 ) -> int:
     shape = out.shape[:-1]
-    n, size = stack.shape[len(shape)], math.prod(stack.shape[len(shape) :])
+    size = math.prod(stack.shape[len(shape) :])
     is_large = size > BLOCK_ELEMENTS  # then the threads work within a problem
     inner = task.for_parts(stack.omits_missing, task.n_jobs if is_large else 1)
 
     def solve_tile(tile: tuple[slice, ...]) -> int:
         part, target = stack.part(tile), out[tile]
-        count, own = math.prod(target.shape[:-1]), EMPTY
+        own = EMPTY
         if weights is not None:
             own = read_only(np.array(weights[tile], np.float64, order="C").ravel())
 
@@ -107,10 +107,7 @@ def _fill(
             median, is_converged = inner.solve_one(rows_of(0), own)
             target[...] = as_result(median, stack) if np.ndim(median) else median  # type: ignore[arg-type]
             return not is_converged
-        X = Rows(part.with_first_axis()).block(0, 1).reshape(count * n, -1)
-        medians, n_failed = inner.solve_runs(X, own, np.arange(count + 1) * n, rows_of)
-        if task.n_summaries:
-            medians = np.hstack([medians, task.summarise(X, own, medians)])
+        medians, n_failed = inner.solve_stacked(part, len(shape), own, rows_of)
         target[...] = as_result(medians, stack).reshape(target.shape)
         return n_failed
 

@@ -12,11 +12,18 @@ import numpy as np
 from .._status import warn
 from .._types import Array, Floats
 from ..data._rows import Rows
+from ..data._source import InMemory
 from ._problem import NoRowsError
 from ._result import Result
 
 SMALL = 1 << 16  # elements, up to which problems are copied together and solved as runs
 SOLVED, NO_ROWS, UNFINISHED, HARD = range(4)  # the outcomes of runs
+
+
+def stacked_rows(stack: InMemory, n_axes: int) -> Array:
+    """The rows of all problems, one after the other, as a block."""
+    count = math.prod(stack.shape[: n_axes + 1])
+    return Rows(stack.with_first_axis()).block(0, 1).reshape(count, -1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,9 +48,12 @@ class Task(ABC):
         """Fill in those runs that one compiled loop can solve. The others stay HARD."""
         return None
 
-    def summarise(self, X: Array, weights: Floats, medians: Floats) -> Floats:
-        """For problems of equally many rows, which follow each other in X."""
-        return np.empty((len(medians), 0))
+    def solve_stacked(
+        self, stack: InMemory, n_axes: int, weights: Floats, rows_of: Callable[[int], Rows]
+    ) -> tuple[Floats, int]:
+        """`solve_runs` for the shape (*problems, rows, *features), with any summaries."""
+        X, n = stacked_rows(stack, n_axes), stack.shape[n_axes]
+        return self.solve_runs(X, weights, np.arange(0, len(X) + 1, n), rows_of)
 
     def for_parts(self, omits_missing: bool, n_jobs: int | None) -> Self:
         omit_nan = self.omit_nan or omits_missing
@@ -73,6 +83,18 @@ class Task(ABC):
         count = len(ends) - 1
         medians, outcomes = np.full((count, X.shape[1]), np.nan), np.full(count, HARD, np.int8)
         self.solve_compiled(X, weights, ends, medians, outcomes)
+        return medians, self.finish_runs(weights, ends, rows_of, medians, outcomes, starts)
+
+    def finish_runs(
+        self,
+        weights: Floats,
+        ends: Array,
+        rows_of: Callable[[int], Rows],
+        medians: Floats,
+        outcomes: Array,
+        starts: Floats | None = None,
+    ) -> int:
+        """Solve those that are HARD one by one, and count all that did not converge."""
         for k in np.flatnonzero(outcomes == HARD).tolist():
             own, start = (
                 weights[ends[k] : ends[k + 1]],
@@ -80,7 +102,7 @@ class Task(ABC):
             )
             medians[k], is_converged = self.solve_one(rows_of(k), own, start)
             outcomes[k] = SOLVED if is_converged else UNFINISHED
-        return medians, int(np.count_nonzero(outcomes == UNFINISHED))
+        return int(np.count_nonzero(outcomes == UNFINISHED))
 
     def warn_of_failures(self, n_failed: int, n_problems: int) -> None:
         if n_failed:

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core._types import Array, Floats
 from ...core.data._container import FEATURE_AXIS, ROW_AXIS
 from ...core.data._layout import enter_stack
 from ...core.solve._along_axes import solve_along_axes
 from .._flat_task import FlatTask, check_task
-from ._deviations import N_SUMMARIES, summarise
+from ._deviations import N_SUMMARIES
 
 
 class Composite(NamedTuple):
@@ -28,9 +27,6 @@ class Composite(NamedTuple):
 
 class _CompositeTask(FlatTask):
     n_summaries = N_SUMMARIES
-
-    def summarise(self, X: Array, weights: Floats, medians: Floats) -> Floats:
-        return summarise(X, weights, medians)
 
 
 def geometric_composite(

@@ -203,12 +203,14 @@ def solve_all(
     medians: Floats,
     outcomes: Array,
 ) -> None:
-    """FlatProblem k has the rows ends[k] to ends[k + 1]. `vectors` and `points` are padded."""
+    """FlatSolve those that are HARD so far. Problem k has the rows ends[k] to ends[k + 1]."""
     tol, max_iter, omit_nan = settings
     stretch, tilt, init = geometry
     table, sample, lengths, vectors, points, sums, states = scratch
     p = X.shape[1]
     for k in range(len(medians)):
+        if outcomes[k] != HARD:
+            continue
         rows, median = X[ends[k] : ends[k + 1]], medians[k]
         n = _gather(rows, weights[ends[k] : ends[k + 1]], omit_nan, table)
         if n <= 0:
