@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
+from ._columns import Column, Columns, columns_apart
 from ._numbers import NotNumericError, require_real, to_numbers
 from ._source import Key, Source
 
@@ -33,6 +34,16 @@ class Frame(Source):
     def _read_rows(self, rows: slice | Array) -> Array:
         """In `dtype`, with NaN for missing entries."""
         raise NotImplementedError
+
+    def _stored_columns(self) -> Sequence[Column] | None:
+        """The columns without a copy, if the container can give them."""
+        return None
+
+    def columns(self) -> Columns | None:
+        if self.plain is not None:
+            return super().columns()
+        stored = None if self.marks or self._order else self._stored_columns()
+        return None if stored is None else columns_apart(stored, self.dtype)
 
     def _read(self, key: Key) -> Array:
         return self._read_rows(key[0])[:, key[1]]

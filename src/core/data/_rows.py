@@ -1,5 +1,6 @@
 """Users' data as blocks of rows that kernels can read, without a copy of the whole."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -9,12 +10,14 @@ import numpy as np
 from .._types import Array, Floats
 from ..kernels._jit import read_only
 from ..kernels._simd import LANES
+from ._columns import Columns, Strip
 from ._marks import working_dtype
 from ._source import InMemory, Source
 
 # Blocks fix the order of every sum, so their size may depend on the shape alone.
 BLOCK_ELEMENTS = 1 << 18
 _STORED_BLOCK_ELEMENTS = 1 << 24  # at most, to read whole chunks from disk
+_COLUMNS_FROM = 2 * BLOCK_ELEMENTS  # below this, kernels for columns do not repay their compilation
 
 
 def result_dtype(source: Source) -> type[np.inexact[Any]]:
@@ -81,11 +84,26 @@ class Rows:
         source = self.source
         if source.is_costly and self._whole is None and not (unless_remote and source.scheduler):
             self._read_from(source.kept())
+            vars(self).pop("columns", None)
 
     @property
     def is_in_place(self) -> bool:
         """Whether a block of any size costs no conversion."""
         return self._whole is not None
+
+    @functools.cached_property
+    def columns(self) -> Columns | None:
+        """The rows column by column, if they are many and lie that way."""
+        is_worthwhile = self._whole is None and self.n * self.p > _COLUMNS_FROM
+        return self.source.columns() if is_worthwhile else None
+
+    @property
+    def strip(self) -> Strip | None:
+        """All of `columns`, if each can be read where it lies."""
+        return None if self.columns is None else self.columns.whole
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "columns"}
 
     @property
     def starts(self) -> range:
@@ -95,7 +113,11 @@ class Rows:
     def block(self, start: int, stop: int | None = None) -> Array:
         """Rows from `start` as a read-only, C-contiguous float32 or float64 matrix."""
         rows = slice(start, start + self.block_rows if stop is None else stop)
-        return self._convert(self.source[rows]) if self._whole is None else self._whole[rows]
+        if self._whole is not None:
+            return self._whole[rows]
+        if self.strip is not None:
+            return self.strip.rows(np.arange(*rows.indices(self.n)))
+        return self._convert(self.source[rows])
 
     def compact_block(self, start: int) -> Array:
         """A block, but bytes stay bytes: widening them takes longer than a sweep."""
@@ -107,9 +129,10 @@ class Rows:
 
     def take(self, indices: Array) -> Array:
         """The rows at `indices`, in the form of a block."""
-        if self._whole is None:
-            return self._convert(self.source[indices])
-        return read_only(self._whole.take(indices, axis=0))
+        if self._whole is not None:
+            return read_only(self._whole.take(indices, axis=0))
+        taken = None if self.columns is None else self.columns.take(indices)
+        return self._convert(self.source[indices]) if taken is None else taken
 
     def row(self, index: int) -> Floats:
         return self.block(index, index + 1)[0].astype(np.float64)

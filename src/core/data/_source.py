@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from .._types import Array
+from ._columns import Columns, columns_of_matrix
 from ._marks import Marks, as_stored, marks_within, with_nan
 
 Key = tuple[Any, ...]
@@ -84,6 +85,11 @@ class Source:
     def plain(self) -> Array | None:
         """All the values, if they are one array in memory that has no mask or mark."""
         return None
+
+    def columns(self) -> Columns | None:
+        """The values column by column, if they are a table in memory that lies that way."""
+        plain = self.plain
+        return None if plain is None else columns_of_matrix(plain)
 
     @property
     def chunk_rows(self) -> int:

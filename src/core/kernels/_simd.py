@@ -212,16 +212,32 @@ def scatter(_: Any, array: Any, offset: Any, stride: Any, vector: Any) -> Any:
     return _operation(types.none, (array, types.int64, types.int64, VECTOR), emit)
 
 
+def _ask(builder: Any, address: Any) -> None:
+    address = builder.bitcast(address, cgutils.voidptr_t)
+    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, *map(_INT32, (0, 3, 1)))
+
+
 @intrinsic
 def prefetch(_: Any, array: Any, offset: Any) -> Any:
     """Ask for the cache line at `offset`, which may lie beyond the array."""
 
     def emit(context: Any, builder: Any, data: Any, at: Any) -> Any:
-        address = builder.bitcast(_address(context, builder, array, data, at), cgutils.voidptr_t)
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, *map(_INT32, (0, 3, 1)))
+        _ask(builder, _address(context, builder, array, data, at))
         return context.get_dummy_value()
 
     return _operation(types.none, (array, types.int64), emit)
+
+
+@intrinsic
+def prefetch_rows(_: Any, array: Any, offset: Any, stride: Any) -> Any:
+    """The same for LANES places, `stride` apart."""
+
+    def emit(context: Any, builder: Any, *place: Any) -> Any:
+        for address in _spaced(context, builder, array, *place):
+            _ask(builder, address)
+        return context.get_dummy_value()
+
+    return _operation(types.none, (array, types.int64, types.int64), emit)
 
 
 def _lane_wise(operands: tuple[Any, ...], emit: Callable[..., Any], is_mask: bool = False) -> Any:

@@ -49,6 +49,8 @@ def _survey_columns(problem: FlatProblem, indices: Array) -> Floats:
     if rows.p <= _SURVEY_COLUMNS:
         return rows.take(indices).astype(np.float64)
     stride = rows.p // _SURVEY_COLUMNS + 1
+    if rows.strip is not None:
+        return rows.strip.rows(indices, stride).astype(np.float64)
     return np.array([rows.block(i, i + 1)[0, ::stride] for i in indices], dtype=np.float64)
 
 

@@ -7,10 +7,11 @@ from ...core._types import Floats
 from ...core.data._rows import Rows
 from ...core.kernels._jit import read_only
 from ...core.kernels._simd import LANES
-from ...core.kernels._vectors import padded_zeros
+from ...core.kernels._vectors import padded, padded_zeros
 from ...core.solve._descent import descend
 from ...core.solve._problem import EMPTY
 from ...core.solve._sums import NEAREST_DISTANCE, NEAREST_ROW
+from ..sweeps._column_sweep import add_pull
 from ..sweeps._flat_problem import FlatProblem, Point
 from ._span_kernels import PANEL, add_gram, blend_rows
 
@@ -22,7 +23,9 @@ _TASK_COLUMNS = 32 * PANEL
 def suits_span(problem: FlatProblem) -> bool:
     rows = problem.rows
     is_wide = 2 < rows.n <= _MOST_ROWS and rows.p >= _LEAST_COLUMNS
-    return is_wide and rows.is_in_place and problem.inner.factor is None and not problem.tilt.size
+    if not is_wide or problem.inner.factor is not None or problem.tilt.size:
+        return False
+    return rows.is_in_place or rows.strip is not None
 
 
 def span_median(problem: FlatProblem, centre: Floats, tol: float) -> Floats:
@@ -30,14 +33,14 @@ def span_median(problem: FlatProblem, centre: Floats, tol: float) -> Floats:
 
     Products square the condition of the data, so a full sweep must still certify the result.
     """
-    X = problem.rows.block(0, problem.rows.n)
-    n, p = X.shape
+    n, p, strip = problem.rows.n, problem.rows.p, problem.rows.strip
+    X, offsets = (problem.rows.block(0, n), None) if strip is None else strip[:2]
     stretch = EMPTY if problem.inner.stretch is None else read_only(problem.inner.stretch)
     tasks = [(first, min(first + _TASK_COLUMNS, p)) for first in range(0, p, _TASK_COLUMNS)]
 
     def part_of_gram(columns: tuple[int, int]) -> Floats:
         gram = np.zeros((n + LANES, n + LANES))
-        add_gram(X, *columns, centre, stretch, padded_zeros(n + LANES, PANEL), gram)
+        add_gram(X, offsets, *columns, centre, stretch, padded_zeros(n + LANES, PANEL), gram)
         return gram[:n, :n]
 
     with np.errstate(all="ignore"):
@@ -53,6 +56,11 @@ def span_median(problem: FlatProblem, centre: Floats, tol: float) -> Floats:
     weights = 1.0 if problem.weights is None else problem.weights / problem.weights.max()
     shares = weights / np.maximum(distances, run.sums[NEAREST_DISTANCE])
     shares /= shares.sum()
+    if strip is not None:
+        out = np.zeros(p)
+        add_pull(strip, n, centre, padded(shares), out, problem.n_jobs)
+        out += centre
+        return out
     out = np.empty(p)
     list(
         map_in_order(lambda task: blend_rows(X, *task, centre, shares, out), tasks, problem.n_jobs)

@@ -15,6 +15,7 @@ from ...core.solve._sums import BAD_ROW, CURVATURE, PULL, RESIDUAL, finish
 from .._inner_product import DOT, InnerProduct
 from . import _row_kernels as kernels
 from ._block_descent import ROUNDING_MARGIN, ROUNDOFF, descend_on_block
+from ._column_sweep import ColumnSweep, suits_columns
 
 _NARROW_FROM = 50_000  # rows, from which compiling a kernel for one p is worth it
 
@@ -53,12 +54,15 @@ class FlatProblem(Problem[Point]):
         part.weights, part.unit = weights, self.unit
         return part
 
+    @property
+    def _is_basic(self) -> bool:
+        return type(self) is FlatProblem and type(self.inner) is InnerProduct
+
     def descend_at_once(self, start: Point, settings: tuple[float, int, bool]) -> Descent | None:
         """Where a sweep is one short call of the plain kernel."""
         rows = self.rows
-        is_plain = type(self) is FlatProblem and type(self.inner) is InnerProduct
         is_short = rows.n <= min(rows.block_rows, _NARROW_FROM - 1) and rows.is_in_place
-        if not is_plain or not is_short or self.progress or rows.n * rows.p > BLOCK_ELEMENTS:
+        if not self._is_basic or not is_short or self.progress or rows.n * rows.p > BLOCK_ELEMENTS:
             return None
         block = rows.block(0), self.block_weights(0), self.unit, self.tilt, self.omit_nan
         n_sweeps, run = descend_on_block(block, start.high, settings)
@@ -81,6 +85,13 @@ class FlatProblem(Problem[Point]):
         if self.inner.stretch is not None:
             sums[PULL:] *= self.inner.stretch
         finish(sums, self.tilt)
+
+    def raw_sums(self, point: Point) -> Floats:
+        if not self.rows.is_in_place and self._is_basic and point.low is None:
+            columns = self.rows.columns
+            if columns is not None and suits_columns(columns, self.rows.p):
+                return ColumnSweep(self, columns, point.high).raw_sums()
+        return super().raw_sums(point)
 
     def block_sweeper(self, point: Point) -> Callable[[int], Floats]:
         centre, fine = self._kernel_point(point)

@@ -13,6 +13,7 @@ import math
 from typing import Any
 
 from ...core._types import Array, Floats
+from ...core.kernels import _registers as registers
 from ...core.kernels import _simd as simd
 from ...core.kernels._jit import helper, inlined, int64, kernel
 from ...core.kernels._simd import LANES
@@ -33,9 +34,8 @@ _TINY = 1e-305  # distances count as at least this where they divide
 
 
 @inlined
-def _gap(values: Any, point: Floats, fine: Floats | None, j: int, shrink: float) -> Any:
-    """x − m for the columns from j on."""
-    left = point.size - j
+def _gap(values: Any, point: Floats, fine: Floats | None, j: int, left: int, shrink: float) -> Any:
+    """x − m for the columns from j on, of which there are `left`."""
     gap = values * shrink - simd.load(point, j, left) * shrink
     if fine is not None:
         gap -= simd.load(fine, j, left) * shrink
@@ -43,10 +43,9 @@ def _gap(values: Any, point: Floats, fine: Floats | None, j: int, shrink: float)
 
 
 @inlined
-def _stretch(gap: Any, fine: Floats | None, j: int) -> Any:
+def _stretch(gap: Any, fine: Floats | None, j: int, left: int) -> Any:
     if fine is not None:
-        p = fine.shape[1]
-        return gap * simd.load(fine, p + j, p - j)
+        return gap * simd.load(fine, fine.shape[1] + j, left)
     return gap
 
 
@@ -62,7 +61,9 @@ def measure_row(X: Array, i: int, point: Floats, fine: Floats | None) -> tuple[f
         peak, poison = simd.splat(0.0), simd.splat(0.0)
         for j in range(0, p, LANES):
             values = simd.load(X, i * p + j, p - j)
-            size = simd.absolute(_stretch(_gap(values, point, fine, j, shrink), fine, j))
+            size = simd.absolute(
+                _stretch(_gap(values, point, fine, j, p - j, shrink), fine, j, p - j)
+            )
             peak = simd.where(size > peak, size, peak)
             poison += size * 0.0
         if simd.total(poison) == 0.0:
@@ -74,7 +75,7 @@ def measure_row(X: Array, i: int, point: Floats, fine: Floats | None) -> tuple[f
     squares = simd.splat(0.0)
     for j in range(0, p, LANES):
         values = simd.load(X, i * p + j, p - j)
-        gap = _stretch(_gap(values, point, fine, j, shrink), fine, j) * scale
+        gap = _stretch(_gap(values, point, fine, j, p - j, shrink), fine, j, p - j) * scale
         squares += gap * gap
     return math.sqrt(simd.total(squares)), scale, shrink
 
@@ -120,7 +121,7 @@ def _add_rows(
         sums[OBJECTIVE] += weight * length / scale / shrink
         sums[CURVATURE] += weight / (distance + _TINY)
         for j in range(0, p, LANES):
-            gap = _gap(simd.load(X, i * p + j, p - j), point, fine, j, shrink) * scale
+            gap = _gap(simd.load(X, i * p + j, p - j), point, fine, j, p - j, shrink) * scale
             pull = simd.load(sums, PULL + j, p - j) + gap * (weight / length)
             simd.store(sums, PULL + j, p - j, pull)
 
@@ -132,9 +133,7 @@ def new_tally() -> Any:
 
 
 @inlined
-def _count_group(
-    tally: Any, squares: Any, weights: Floats, unit: float, i: int, stride: int
-) -> Any:
+def count_group(tally: Any, squares: Any, weights: Floats, unit: float, i: int, stride: int) -> Any:
     """Add a group to the lane-by-lane scalar sums; returns them and the group's w/d."""
     distance = candidate = simd.sqrt(squares)
     weight = simd.splat(unit)
@@ -182,20 +181,25 @@ def flush_tally(tally: Any, stride: int, sums: Floats) -> None:
 
 
 @inlined
-def _all_ordinary(squares: Any) -> bool:
+def all_ordinary(squares: Any) -> bool:
     return simd.every((squares > SAFE_SQUARE_MIN) & (squares < SAFE_SQUARE_MAX))
 
 
 @inlined
 def _group_squares(X: Array, i: int, stride: int, point: Floats, fine: Floats | None) -> Any:
     """The squared distances of LANES rows."""
-    p = X.shape[1]
-    squares = simd.spread(simd.splat(0.0))
-    for j in range(0, p, LANES):
-        values = simd.load_rows(X, i * p + j, stride * p, p - j)
-        gap = _stretch(_gap(values, point, fine, j, 1.0), fine, j)
-        squares += gap * gap
-    return simd.sum_each(squares)
+    p, full = X.shape[1], int64(LANES)
+    whole, squares = p - p % LANES, registers.zeros(LANES)
+    # The last columns stand apart: a tile that may be masked passes through memory on AVX2.
+    for j in range(0, whole, LANES):
+        gap = _gap(simd.load_rows(X, i * p + j, stride * p, full), point, fine, j, full, 1.0)
+        squares = registers.add_squares(squares, _stretch(gap, fine, j, full))
+    if whole < p:
+        left = p & (LANES - 1)
+        values = simd.load_rows(X, i * p + whole, stride * p, left)
+        gap = _gap(values, point, fine, whole, left, 1.0)
+        squares = registers.add_squares(squares, _stretch(gap, fine, whole, left))
+    return registers.totals(squares)
 
 
 @helper
@@ -203,24 +207,32 @@ def _add_groups(
     X: Array, start: int, weights: Floats, unit: float, point: Floats, fine: Any, sums: Floats
 ) -> int:
     """Add groups from `start` up to the first unusual one, and return where that begins."""
-    stride, p = len(X) // LANES, X.shape[1]
+    stride, p, full = len(X) // LANES, X.shape[1], int64(LANES)
+    left = p & (LANES - 1)
+    whole = p - left
     prefetches, ahead = p < 2048 and X.size > 1 << 17, p if p > 64 else 64
-    tally = new_tally()
+    # The pull's last columns stay in a register, because masked stores are slow on AVX2.
+    tally, last = new_tally(), simd.load(sums, PULL + whole, left)
     i = start
     while i < stride:
         squares = _group_squares(X, i, stride, point, fine)
-        if not _all_ordinary(squares):
+        if not all_ordinary(squares):
             break
-        tally, ratio = _count_group(tally, squares, weights, unit, i, stride)
+        tally, ratio = count_group(tally, squares, weights, unit, i, stride)
         ratios = simd.spread(ratio)
-        for j in range(0, p, LANES):
-            # This loop reads only cached rows, so memory is free to bring later ones.
-            for lane in range(LANES if prefetches else 0):
-                simd.prefetch(X, (i + lane * stride) * p + ahead + j)
-            gap = _gap(simd.load_rows(X, i * p + j, stride * p, p - j), point, fine, j, 1.0)
-            pull = simd.load(sums, PULL + j, p - j) + simd.sum_vectors(gap * ratios)
-            simd.store(sums, PULL + j, p - j, pull)
+        for j in range(0, whole, LANES):
+            if prefetches:  # this loop reads only cached rows, so memory is free for later ones
+                simd.prefetch_rows(X, i * p + ahead + j, stride * p)
+            gap = _gap(simd.load_rows(X, i * p + j, stride * p, full), point, fine, j, full, 1.0)
+            pull = simd.load(sums, PULL + j, full) + simd.sum_vectors(gap * ratios)
+            simd.store(sums, PULL + j, full, pull)
+        if left:
+            if prefetches:
+                simd.prefetch_rows(X, i * p + ahead + whole, stride * p)
+            values = simd.load_rows(X, i * p + whole, stride * p, left)
+            last += simd.sum_vectors(_gap(values, point, fine, whole, left, 1.0) * ratios)
         i += 1
+    simd.store(sums, PULL + whole, left, last)
     flush_tally(tally, stride, sums)
     return i
 
@@ -240,9 +252,9 @@ def _add_narrow_groups(
             simd.prefetch(X, i * p + ahead + 512)
         gap = simd.load_columns(X, i * p, point) - centre
         squares = simd.sum_vectors(gap * gap)
-        if not _all_ordinary(squares):
+        if not all_ordinary(squares):
             break
-        tally, ratio = _count_group(tally, squares, weights, unit, i, 1)
+        tally, ratio = count_group(tally, squares, weights, unit, i, 1)
         pull += gap * ratio
         i += LANES
     simd.store(sums, PULL, p, simd.load(sums, PULL, p) + simd.sum_each(pull))

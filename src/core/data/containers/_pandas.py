@@ -6,11 +6,34 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Array
+from .._columns import Column
 from .._container import Container, text_names
 from .._frame import Frame, check_column
 from .._numbers import REAL_KINDS, to_numbers
+from .._rows import BLOCK_ELEMENTS
 from .._source import Source
 from ._numpy import ArrayLike
+
+
+def _only_matrix(frame: Any) -> Array | None:
+    """The array behind a frame, if there is just one. Otherwise `to_numpy` would copy all."""
+    head = frame.iloc[:2]
+    is_view = np.may_share_memory(head.to_numpy(), head.iloc[:, 0].to_numpy())
+    return frame.to_numpy() if is_view else None
+
+
+def _stored(series: Any, dtype: Any) -> Column:
+    if isinstance(series.dtype, np.dtype):
+        return [series.to_numpy()]
+    values = series.array
+    if isinstance(series.dtype, pd.ArrowDtype):
+        from ._pyarrow import stored_column
+
+        return stored_column(values.__arrow_array__())
+    is_nullable = isinstance(values, pd.arrays.FloatingArray | pd.arrays.IntegerArray)
+    if is_nullable and not series.hasnans:
+        return [values.to_numpy(dtype=values.dtype.numpy_dtype)]
+    return lambda rows: values[rows].to_numpy(dtype=dtype, na_value=np.nan)
 
 
 class _Frame(Frame):
@@ -25,6 +48,21 @@ class _Frame(Frame):
         plain |= dict.fromkeys(unusual, np.dtype(np.float64))
         super().__init__(len(frame), [plain[dtype] for dtype in dtypes])
         self._frame, self._has_objects = frame, bool(unusual)
+        self._matrix: Array | None = None
+        is_uniform = len(plain) == 1 and isinstance(dtypes[0], np.dtype) and not unusual
+        if is_uniform and frame.size > BLOCK_ELEMENTS and dtypes[0] == self.dtype:
+            self._matrix = _only_matrix(frame)
+
+    @property
+    def plain(self) -> Array | None:
+        if self._matrix is None or self.marks:
+            return None
+        return self._matrix.transpose(self._order or (0, 1))
+
+    def _stored_columns(self) -> list[Column] | None:
+        if self._has_objects or self.shape[1] > self.shape[0]:  # a Series for each is slow
+            return None
+        return [_stored(series, self.dtype) for _, series in self._frame.items()]
 
     def _read_rows(self, rows: slice | Array) -> Array:
         part = self._frame.iloc[rows]

@@ -6,10 +6,22 @@ import numpy as np
 import polars as pl
 
 from ..._types import Array
+from .._columns import LEAST_CHUNK, Column
 from .._container import Container, text_names
 from .._frame import Frame, check_column
 from .._source import Source
 from ._numpy import ArrayLike
+
+_INTEGERS = (pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32, pl.UInt64)
+_VIEWABLE = {pl.Float64, pl.Float32, *_INTEGERS}
+
+
+def _stored(series: Any, target: Any) -> Column:
+    count = series.n_chunks()
+    is_viewable = type(series.dtype) in _VIEWABLE and not series.null_count()
+    if is_viewable and count <= 1 + len(series) // LEAST_CHUNK:
+        return [chunk.to_numpy() for chunk in (series.get_chunks() if count > 1 else [series])]
+    return lambda rows: series[rows].cast(target).to_numpy()
 
 
 class _Frame(Frame):
@@ -22,10 +34,13 @@ class _Frame(Frame):
         plain = {d: np.dtype(np.float32 if d == pl.Float32 else np.float64) for d in set(dtypes)}
         super().__init__(len(frame), [plain[dtype] for dtype in dtypes])
         self._frame = frame
+        self._target = pl.Float32 if self.dtype == np.float32 else pl.Float64
+
+    def _stored_columns(self) -> list[Column]:
+        return [_stored(series, self._target) for series in self._frame.get_columns()]
 
     def _read_rows(self, rows: slice | Array) -> Array:
-        target = pl.Float32 if self.dtype == np.float32 else pl.Float64
-        return self._frame[rows].cast(target).to_numpy(order="c")
+        return self._frame[rows].cast(self._target).to_numpy(order="c")
 
 
 class DataFrame(Container):

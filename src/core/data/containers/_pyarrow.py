@@ -6,6 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from ..._types import Array
+from .._columns import LEAST_CHUNK
+from .._columns import Column as StoredColumn
 from .._container import Container, text_names
 from .._frame import Frame, check_column
 from .._source import Source
@@ -20,6 +22,15 @@ def _values(column: Any) -> Array:
     return column.to_numpy(zero_copy_only=False)
 
 
+def stored_column(column: Any) -> StoredColumn:
+    """Views of an array's chunks, or else a function that converts a slice."""
+    chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
+    is_viewable = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
+    if is_viewable and not column.null_count and len(chunks) <= 1 + len(column) // LEAST_CHUNK:
+        return [chunk.to_numpy() for chunk in chunks]
+    return lambda rows: _values(column[rows])
+
+
 class _Table(Frame):
     def __init__(self, table: Any, name: str) -> None:
         for field, column in zip(table.schema, table.columns, strict=True):
@@ -30,6 +41,9 @@ class _Table(Frame):
         dtypes = [np.dtype(floats.get(kind, np.float64)) for kind in table.schema.types]
         super().__init__(table.num_rows, dtypes)
         self._table = table
+
+    def _stored_columns(self) -> list[StoredColumn]:
+        return [stored_column(column) for column in self._table.columns]
 
     def _read_rows(self, rows: slice | Array) -> Array:
         part = self._table[rows] if isinstance(rows, slice) else self._table.take(rows)

@@ -1,0 +1,43 @@
+"""Vectors whose lanes come from unrelated places."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from ._simd import _DOUBLE, _INT32, _INT64, LANES, VECTOR, _join, _operation
+
+_PLACES = types.UniTuple(types.int64, LANES)
+
+
+@intrinsic
+def places(_: Any, offsets: Any, first: Any, last: Any) -> Any:
+    """LANES entries of an int64 array from `first` on. The one at `last` repeats."""
+
+    def emit(context: Any, builder: Any, array: Any, first: Any, last: Any) -> Any:
+        data, found = context.make_array(offsets)(context, builder, array).data, []
+        for lane in range(LANES):
+            at = builder.add(first, _INT64(lane))
+            at = builder.select(builder.icmp_signed("<", at, last), at, last)
+            found.append(builder.load(builder.gep(data, [at])))
+        return _join(builder, found)
+
+    return _operation(_PLACES, (offsets, types.int64, types.int64), emit)
+
+
+@intrinsic
+def gather_at(_: Any, array: Any, starts: Any, offset: Any) -> Any:
+    """The elements of a float32 or float64 array that lie `offset` after each of `starts`."""
+
+    def emit(context: Any, builder: Any, values: Any, firsts: Any, at: Any) -> Any:
+        data = builder.gep(context.make_array(array)(context, builder, values).data, [at])
+        vector = ir.Constant(ir.VectorType(_DOUBLE, LANES), None)
+        for lane, first in enumerate(cgutils.unpack_tuple(builder, firsts)):
+            value = builder.load(builder.gep(data, [first]))
+            value = context.cast(builder, value, array.dtype, types.float64)
+            vector = builder.insert_element(vector, value, _INT32(lane))
+        return _join(builder, [vector])
+
+    return _operation(VECTOR, (array, _PLACES, types.int64), emit)

@@ -1,0 +1,119 @@
+"""A sweep over rows that lie column by column, as `X` and `offsets` of a `Strip`.
+
+A panel of rows is read twice, four columns at a time: for its distances, and then for the pull.
+The processor fetches four long runs about twice as fast as a short piece of every column.
+A group of LANES rows with an unusual one among them is left to the row kernel.
+"""
+
+from typing import Any
+
+from ...core._types import Array, Floats
+from ...core.kernels import _simd as simd
+from ...core.kernels._jit import inlined, int64, kernel
+from ...core.kernels._simd import LANES
+from ...core.solve._sums import PULL, clear
+from ._row_kernels import all_ordinary, count_weighted, flush_tally, new_tally
+
+_SKIPPED = -1.0  # in place of a group's w/d
+
+
+@inlined
+def _column(offsets: Array, point: Floats, j: int, top: int) -> Any:
+    """Where a column begins, the point's entry, and 1. Past the last column, 0 cancels it."""
+    if j < len(offsets):
+        return offsets[j] + top, point[j], 1.0
+    return offsets[len(offsets) - 1] + top, 0.0, 0.0
+
+
+@inlined
+def _gap(X: Array, column: Any, i: int, left: int) -> Any:
+    return simd.load(X, column[0] + i, left) * column[2] - column[1]
+
+
+@kernel
+def add_squares(X: Array, offsets: Array, top: int, n: int, point: Floats, squares: Floats) -> None:
+    """Add the squared distances of n rows from row `top` to `squares`, which is padded."""
+    for j in range(0, len(offsets), 4):
+        a, b = _column(offsets, point, j, top), _column(offsets, point, j + 1, top)
+        c, d = _column(offsets, point, j + 2, top), _column(offsets, point, j + 3, top)
+        for i in range(0, n, LANES):
+            u, v = _gap(X, a, i, n - i), _gap(X, b, i, n - i)
+            w, x = _gap(X, c, i, n - i), _gap(X, d, i, n - i)
+            total = simd.load(squares, i, LANES) + u * u + v * v + w * w + x * x
+            simd.store(squares, i, LANES, total)
+
+
+@kernel
+def weigh(
+    squares: Floats, top: int, n: int, weights: Floats, unit: float, sums: Floats, skipped: Array
+) -> None:
+    """Add the rows to the scalar sums, and turn their `squares` into w/d.
+
+    `skipped` begins with a count, and then lists the first row of each group left out.
+    """
+    tally = new_tally()
+    for i in range(0, n, LANES):
+        group, weight = simd.load(squares, i, LANES), simd.splat(unit)
+        if weights.size:
+            weight = simd.load(weights, top + i, n - i) * unit
+        if n - i < LANES:
+            exists = simd.lane_numbers() < 1.0 * (n - i)
+            group, weight = simd.where(exists, group, 1.0), simd.where(exists, weight, 0.0)
+        if all_ordinary(group):
+            tally, ratio = count_weighted(tally, group, weight, top + i)
+        else:
+            ratio = simd.splat(_SKIPPED)
+            skipped[0] += 1
+            skipped[skipped[0]] = top + i
+        simd.store(squares, i, LANES, ratio)
+    flush_tally(tally, int64(1), sums)
+
+
+@kernel
+def add_pull(
+    X: Array, offsets: Array, top: int, n: int, point: Floats, ratios: Floats, pull: Floats
+) -> None:
+    """Add the sum of ratios·(x − point) to `pull`. `ratios` is padded with zeros."""
+    p = len(offsets)
+    for j in range(0, p, 4):
+        a, b = _column(offsets, point, j, top), _column(offsets, point, j + 1, top)
+        c, d = _column(offsets, point, j + 2, top), _column(offsets, point, j + 3, top)
+        u = v = w = x = simd.splat(0.0)
+        for i in range(0, n, LANES):
+            if ratios[i] != _SKIPPED:
+                ratio = simd.load(ratios, i, LANES)
+                u += (simd.load(X, a[0] + i, n - i) - a[1]) * ratio
+                v += (simd.load(X, b[0] + i, n - i) - b[1]) * ratio
+                w += (simd.load(X, c[0] + i, n - i) - c[1]) * ratio
+                x += (simd.load(X, d[0] + i, n - i) - d[1]) * ratio
+        totals = simd.total(u), simd.total(v), simd.total(w), simd.total(x)
+        for k in range(4 if j + 4 < p else p - j):
+            pull[j + k] += totals[k]
+
+
+@kernel
+def begin(sums: Floats) -> None:
+    clear(sums)
+
+
+@kernel
+def add_panels(
+    X: Array,
+    offsets: Array,
+    first: int,
+    stop: int,
+    weights: Floats,
+    unit: float,
+    point: Floats,
+    panel: Floats,
+    sums: Floats,
+    skipped: Array,
+) -> None:
+    """Add a block's rows from `first`, with which X begins, in panels as long as `panel`."""
+    for top in range(first, stop, len(panel)):
+        n = len(panel) if top + len(panel) < stop else stop - top
+        for i in range(len(panel)):
+            panel[i] = 0.0
+        add_squares(X, offsets, top - first, n, point, panel)
+        weigh(panel, top, n, weights, unit, sums, skipped)
+        add_pull(X, offsets, top - first, n, point, panel, sums[PULL:])
