@@ -1,4 +1,4 @@
-"""The simulated data of Fritz, Filzmoser and Croux (2012)."""
+"""Simulated data: those of Fritz, Filzmoser and Croux (2012), and satellite scenes."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,3 +33,13 @@ def residual(X: Floats, point: Floats) -> float:
     distances = np.linalg.norm(gaps, axis=1)
     pull = np.divide(1, distances, out=np.zeros(len(X)), where=distances > 0) @ gaps
     return max(0.0, float(np.linalg.norm(pull) - np.sum(distances == 0))) / len(X)
+
+
+def scene(bands: int, dates: int, side: int) -> np.ndarray:
+    """Reflectances of shape (y, x, band, date), with 30% missing and 15% bright cloud."""
+    rng, shape = np.random.default_rng(0), (side, side, bands, dates)
+    ground = rng.uniform(0.05, 0.4, (side, side, bands, 1))
+    stack = ground * rng.normal(1, 0.1, (side, side, 1, dates)) + rng.normal(0, 0.01, shape)
+    luck = rng.random((side, side, 1, dates))
+    cloud = rng.uniform(0.5, 0.9, luck.shape) + rng.normal(0, 0.03, shape)
+    return np.where(luck < 0.3, np.nan, np.where(luck < 0.45, cloud, stack)).astype(np.float32)

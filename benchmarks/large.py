@@ -1,7 +1,7 @@
-"""Many medians, wide binary curves, data on disk, and Dask: python -m benchmarks.large"""
+"""Groups, wide binary curves, data on disk, and Dask: python -m benchmarks.large"""
 
 import argparse
-import importlib.util
+import functools
 import tempfile
 from collections.abc import Iterator
 from typing import Any
@@ -15,44 +15,17 @@ from benchmarks.harness import THREADS, machine, peak_megabytes, seconds, table
 Table = Iterator[list[Any]]
 
 
-def scene(rng: np.random.Generator) -> np.ndarray:
-    """Reflectances of shape (y, x, band, date), with 20% bright cloud and 20% missing."""
-    ground = rng.uniform(0.05, 0.4, (256, 256, 6, 1))
-    stack = ground * rng.normal(1, 0.1, (256, 256, 1, 60)) + rng.normal(0, 0.01, (256, 256, 6, 60))
-    luck = rng.random((256, 256, 1, 60))
-    cloud = rng.uniform(0.5, 0.9, luck.shape) + rng.normal(0, 0.03, stack.shape)
-    return np.where(luck < 0.2, np.nan, np.where(luck < 0.4, cloud, stack)).astype(np.float32)
-
-
-def composites() -> Table:
-    """For each setting of geomad, our loosest `tol` that is as accurate on average and at worst."""
-    stack = scene(np.random.default_rng(0))
-    options = {"axis": 3, "feature_axis": 2, "nan_policy": "omit"}
-    truth = gm.geometric_median(stack.astype(np.float64), tol=1e-13, **options)
-
-    def errors(found: np.ndarray) -> np.ndarray:
-        lengths = np.linalg.norm(found - truth, axis=2)
-        return np.array([lengths.mean(), lengths.max()])
-
-    if importlib.util.find_spec("geomad") is None:
-        yield ["absent"] + ["-"] * 6
-        return
-    import geomad
-
-    tols = [float(f"{digit}e-{k}") for k in range(2, 11) for digit in (5, 2, 1)]
-    ladder = {tol: errors(gm.geometric_median(stack, tol=tol, **options)) for tol in tols}
-    for eps in (1e-4, 1e-6, 1e-7):
-
-        def peer(eps: float = eps) -> np.ndarray:
-            return geomad.nangeomedian_pcm(stack, eps=eps, maxiters=1000, num_threads=THREADS)
-
-        reached = errors(peer())
-        equal = next((tol for tol, ours in ladder.items() if (ours <= reached).all()), 1e-10)
-        for tol in (equal, 1e-10) if eps == 1e-7 else (equal,):
-            theirs, ours = seconds(
-                peer, lambda t=tol: gm.geometric_median(stack, tol=t, **options), budget=10
-            )
-            yield [eps, theirs, reached[0], tol, ours, ladder[tol][0], theirs / ours]
+def groups() -> Table:
+    """Groups of 20 rows in random order, and 100 groups."""
+    for name, count in (("of 20 rows", lambda n: n // 20), ("100", lambda n: 100)):
+        rng = np.random.default_rng(0)
+        data = [
+            (rng.normal(size=(n, 4)), rng.integers(count(n), size=n)) for n in (300_000, 3_000_000)
+        ]
+        few, many = seconds(
+            *(functools.partial(gm.grouped_median, *pair) for pair in data), budget=3
+        )
+        yield [name, 1e3 * few, 1e3 * many, many / few]
 
 
 def viewing_curves(rng: np.random.Generator) -> np.ndarray:
@@ -108,10 +81,10 @@ def sources() -> Table:
 
 
 PARTS = {
-    "composites": (
-        "256 × 256 pixels, 6 bands, 60 dates",
-        ["geomad's eps", "seconds", "mean error", "our tol", "seconds", "mean error", "ratio"],
-        composites,
+    "groups": (
+        "Rows of 4 numbers",
+        ["groups", "300,000 rows, ms", "3,000,000 rows, ms", "ratio"],
+        groups,
     ),
     "curves": (
         "5,423 × 86,400 binary values as uint8",

@@ -24,6 +24,7 @@ from ...core.kernels._packs import (
     sqrt,
     where,
 )
+from ...core.kernels._simd import prefetch
 from ...core.kernels._vectors import SAFE_SQUARE_MAX, SAFE_SQUARE_MIN
 from ...core.solve._task import HARD, NO_ROWS, SOLVED
 from . import _pack_newton as newton
@@ -42,14 +43,26 @@ def gather_stack(stack: Array, marks: Array, table: Array) -> None:
     count, n, p = stack.shape
     across, down, along = stack.strides
     whole, is_planar = count // PACK, abs(across) < abs(down) + abs(along)
-    for outer in range(1 if is_planar else whole):
-        for i in range(n):
-            for j in range(p):
-                for group in range(outer, whole if is_planar else outer + 1):
-                    values = spaced(stack, group * PACK * across + i * down + j * along, across)
-                    for k in range(len(marks)):
-                        values = where(values == marks[k, j], math.nan, values)
-                    put(table, (group * n + i) * p + j, values)
+    # The innermost loop takes the shortest stride, with a step in the table to match.
+    by_row, by_feature = (n, down, p), (p, along, 1)
+    by_group = (whole, PACK * across, n * p)
+    outer, middle, inner = by_group, by_row, by_feature
+    group_size = PACK * across // stack.itemsize
+    if is_planar:
+        outer, middle, inner = by_row, by_feature, by_group
+    elif abs(down) < abs(along):
+        middle, inner = by_feature, by_row
+    for a in range(outer[0]):
+        for b in range(middle[0]):
+            for c in range(inner[0]):
+                offset = a * outer[1] + b * middle[1] + c * inner[1]
+                if not is_planar:  # the next problems, which no hardware prefetcher foresees
+                    prefetch(stack, (a + 1) * group_size + (b * inner[0] + c) * PACK)
+                values = spaced(stack, offset, across)
+                for k in range(len(marks)):
+                    mark = marks[k, c if not is_planar and abs(down) >= abs(along) else b]
+                    values = where(values == mark, math.nan, values)
+                put(table, a * outer[2] + b * middle[2] + c * inner[2], values)
     for lane in range(PACK if whole < len(table) else 0):
         problem = whole * PACK + lane if whole * PACK + lane < count else count - 1
         for i in range(n):
@@ -99,21 +112,28 @@ def _weigh(rows: Array, weights: Floats, first: int, omit_nan: bool, shares: Flo
 
 
 @helper
-def _centre(rows: Array, scale: Any, fine: Floats, shares: Array, gaps: Array) -> None:
-    """Count from the mean, in float32, and put that in the place of the rows of no weight."""
-    n, p = rows.shape[:2]
+def _centre(
+    given: Array, scale: Any, fine: Floats, shares: Array, rows: Array, gaps: Array
+) -> None:
+    """Copy the rows, with their mean for those of no weight, and count from it in float32."""
+    (n, p), point = rows.shape[:2], fine[POINT]
     for i in range(n):
         # A share too small for float32 must still tell that its row counts.
         share = get(fine[SHARES], i)
         put(shares, i, where(share > 0.0, larger(share, 1e-30), 0.0))
     for j in range(p):
-        mean = like(rows, 0)
+        mean = other = like(rows, 0)
         for i in range(n):
             share = like(rows, get(shares, i))
-            mean += where(share > 0.0, share * get(rows, i * p + j), 0.0)
-        put(fine[POINT], j, mean)
-        for i in range(n):
-            value = where(like(rows, get(shares, i)) > 0.0, get(rows, i * p + j), mean)
+            mean, other = other, mean + where(share > 0.0, share * get(given, i * p + j), 0.0)
+        put(rows, j, mean + other)
+        put(point, j, mean + other)
+    for back in range(n):
+        i = n - 1 - back  # the first row holds the mean until the end
+        counts = like(rows, get(shares, i)) > 0.0
+        for j in range(p):
+            mean = get(rows, j)
+            value = where(counts, get(given, i * p + j), mean)
             put(rows, i * p + j, value)
             put(gaps, i * p + j, (value - mean) * scale)
 
@@ -195,11 +215,9 @@ def solve_table(
     rows, gaps, dates, vectors, matrix, facts, fine = scratch
     n, p = table.shape[1:3]
     for group in range(len(table)):
-        for at in range(n * p):
-            put(rows, at, get(table, group * n * p + at))
-        total, peak = _weigh(rows, weights, group * n, omit_nan, fine[SHARES])
+        total, peak = _weigh(table[group], weights, group * n, omit_nan, fine[SHARES])
         scale = 1.0 / peak
-        _centre(rows, scale, fine, dates[newton.SHARES], gaps)
+        _centre(table[group], scale, fine, dates[newton.SHARES], rows, gaps)
         newton.descend(gaps, n, p, dates, vectors, matrix, facts)
         is_solved = _certify(rows, scale, tol, fine, (vectors, matrix, facts))
         size = double(peak) * double(peak)

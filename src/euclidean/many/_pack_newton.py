@@ -22,8 +22,8 @@ POINT, AWAY, SOLVED, TURNED, _STEP, _LAST, _PULL = range(7)  # parts of `vectors
 NEAREST, NEAR_SHARE, NEAR_DISTANCE, RIDGE = range(4)  # packs of `facts`
 N_DATE_PARTS, N_VECTORS, N_FACTS = 3, 7, 4
 
-_WEISZFELD_STEPS, _MOST_STEPS = 2, 10
-_ROUGH = 4e-6  # a residual from which one step in float64 nearly always reaches 1e-10
+_WEISZFELD_STEPS, _MOST_STEPS = 5, 10
+_ROUGH = 2e-4  # a residual from which one more step, and one in float64, nearly always reach 1e-10
 
 
 @inlined
@@ -190,7 +190,7 @@ def descend(
 ) -> None:
     """From the point 0. A lane that is done stays put, so further rounds change none of its bits.
 
-    It leaves the point, the way there from its nearest row, and the factor of H + λ.
+    It leaves the point, and from just before it the way from the nearest row and H + λ factored.
     """
     step, last, pull = vectors[_STEP], vectors[_LAST], vectors[_PULL]
     for j in range(p):
@@ -209,10 +209,13 @@ def descend(
         _hessian(gaps, n, p, dates[_CUBES], curvature, matrix)
         residual = _propose(p, matrix, vectors, facts)
         if not some(residual > _ROUGH):
-            return
+            break
         for j in range(p):
             onward, before = get(vectors[SOLVED], j) - get(vectors[AWAY], j), get(last, j)
             is_worse = objective > best * 1.00001
             put(step, j, where(residual > _ROUGH, where(is_worse, -0.6 * before, onward), 0.0))
             put(last, j, where(is_worse, 0.4 * before, onward))
         best = smaller(objective, best)
+    for j in range(p):
+        onward = get(vectors[SOLVED], j) - get(vectors[AWAY], j)
+        put(vectors[POINT], j, get(vectors[POINT], j) + onward)

@@ -86,7 +86,8 @@ class Packed:
         n, p = self._table.shape[1:3]
         results = np.empty((self._count, p + 4))
         results[:, :p] = medians
-        scratch = np.ones((p + 1, PACK)), _packs(np.float64, 3, n)
+        scratch = _packs(np.float64, p + 1), _packs(np.float64, 3, n)
+        scratch[0][:] = 1.0
         kernels.summarise_table(self._table, self._weights, _sorting_network(n), scratch, results)
         return results
 
