@@ -14,7 +14,14 @@ import pytest
 from geomedian.core.kernels import _sources
 
 SOURCE = Path(_sources.ROOT)
-COPIED = ["_files.py", "_types.py", "kernels/_jit.py", "kernels/_cache.py", "kernels/_sources.py"]
+COPIED = [
+    "_files.py",
+    "_types.py",
+    "kernels/_jit.py",
+    "kernels/_pipeline.py",
+    "kernels/_cache.py",
+    "kernels/_sources.py",
+]
 MODULES = {
     "_constant.py": "FACTOR = 2\n",
     "_callee.py": (

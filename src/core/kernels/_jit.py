@@ -9,6 +9,7 @@ import numpy as np
 
 from .._types import Array
 from ._cache import KernelCache
+from ._pipeline import HelperCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,6 +23,7 @@ _OPTIONS = {
     # Kernels never allocate, so they can do without reference counts on every array argument.
     "_nrt": False,
 }
+_HELPER_OPTIONS = {**_OPTIONS, "pipeline_class": HelperCompiler}
 
 # Passing a plain constant would compile a helper once more, for that literal.
 int64 = cast(Callable[[int], int], np.int64)
@@ -31,7 +33,7 @@ def kernel(function: Function) -> Function:
     """Compile on the first call, and cache on disk if some cache folder is writable."""
     if numba.config.DISABLE_JIT:
         return cast(Function, functools.wraps(function)(lambda *_, **__: _refuse_to_interpret()))
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(function)
     dispatcher._cache = KernelCache(function)  # where `cache=True` puts Numba's own
     return cast(Function, dispatcher)
 
@@ -45,12 +47,13 @@ def _refuse_to_interpret() -> NoReturn:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call. It has no Python entry point to build."""
-    return cast(Function, numba.extending.register_jitable(**_OPTIONS)(function))
+    return cast(Function, numba.extending.register_jitable(**_HELPER_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
     """A helper for inner loops, which LLVM must merge into its caller."""
-    return cast(Function, numba.extending.register_jitable(forceinline=True, **_OPTIONS)(function))
+    register = numba.extending.register_jitable(forceinline=True, **_HELPER_OPTIONS)
+    return cast(Function, register(function))
 
 
 def read_only(array: Array) -> Array:

@@ -1,0 +1,79 @@
+"""Numba's compiler, without the work that kernels do not need.
+
+Numba optimises each helper and turns it into machine code, and then does both again inside every
+caller, and inside their callers. Here that happens once, in the kernel.
+"""
+
+import copy
+import gc
+from types import CodeType
+from typing import Any
+
+from numba import _dynfunc
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, DefaultPassBuilder
+
+# They serve inner functions, unrolled loops and array expressions.
+_RARE_PASSES = {
+    "InlineClosureLikes",
+    "LiteralPropagationSubPipelinePass",
+    "LiteralUnroll",
+    "MakeFunctionToJitFunction",
+    "NopythonRewrites",
+}
+_helpers: dict[Any, Any] = {}
+
+
+def _needs_every_pass(code: CodeType) -> bool:
+    has_inner_function = any(isinstance(constant, CodeType) for constant in code.co_consts)
+    return has_inner_function or not {"literal_unroll", "isinstance"}.isdisjoint(code.co_names)
+
+
+class KernelCompiler(Compiler):
+    def define_pipelines(self) -> list[Any]:
+        manager = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        if not _needs_every_pass(self.state.func_id.code):
+            manager.passes = [x for x in manager.passes if x[0].__name__ not in _RARE_PASSES]
+            manager.finalize()
+        return [manager]
+
+    def compile_extra(self, func: Any) -> Any:
+        # The compiler makes millions of objects, which the collector would visit again and again.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(func)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+
+class _LinkedOnly(JITCodeLibrary):
+    """Code that only ever becomes part of other code."""
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def _no_executable(library: Any, description: Any, environment: Any) -> Any:
+    """Numba knows a compiled function by its Python entry point, even one that leads nowhere."""
+    module, name = description.lookup_module(), description.qualname
+    return _dynfunc.make_function(module, name, "", 0, environment, (library,))
+
+
+class HelperCompiler(KernelCompiler):
+    def compile_extra(self, func: Any) -> Any:
+        # Numba asks anew for each set of options that a caller has, and keeps notes in the answer.
+        state, key = self.state, (func, tuple(self.state.args))
+        if key not in _helpers:
+            state.library = _LinkedOnly(state.targetctx.codegen(), func.__qualname__)
+            state.targetctx = copy.copy(state.targetctx)
+            state.targetctx.get_executable = _no_executable
+            _helpers[key] = super().compile_extra(func)
+        return _helpers[key]._replace(metadata={})
