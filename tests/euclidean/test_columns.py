@@ -1,4 +1,4 @@
-"""Large column-major inputs, which are swept where they lie."""
+"""Large column-major inputs, which are swept where they lie, and large rows beside them."""
 
 import tracemalloc
 
@@ -139,6 +139,19 @@ def test_an_inner_product(rng, shape):
     X, weights = rng.normal(size=shape), rng.uniform(1, 4, shape[1])
     median = gm.geometric_median(np.asfortranarray(X), inner_product=weights)
     assert naive.residual(X * weights**0.5, median * weights**0.5) < 1.01e-10
+
+
+@pytest.mark.parametrize("shape", [(5, 60_003), (19, 33_001), (70_001, 11)])
+def test_large_data_in_c_order(rng, shape):
+    X, weights = rng.lognormal(size=shape), rng.uniform(1, 2, shape[0])
+    median = gm.geometric_median(X, weights, n_jobs=1)
+    assert naive.residual(X, median, weights) < 1.01e-10
+    assert_array_equal(gm.geometric_median(X, weights, n_jobs=3), median)
+    X[len(X) // 2 :: len(X) // 2, 4] = np.nan
+    with pytest.raises(ValueError, match=f"row {len(X) // 2}, column 4"):
+        gm.geometric_median(X)
+    median = gm.geometric_median(X, nan_policy="omit")
+    assert naive.residual(X[~np.isnan(X[:, 4])], median) < 1.01e-10
 
 
 def test_a_quantile_far_from_the_origin(rng):

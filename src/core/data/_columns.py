@@ -64,6 +64,7 @@ def _copy_columns(base: Array, offsets: Array, n: int, out: Array, at: int) -> N
 
 class Columns(ABC):
     whole: Strip | None = None  # all rows, if that takes no copy
+    converts = True  # whether some column is copied wherever it is read
 
     @abstractmethod
     def _assemble(self, start: int, stop: int) -> Strip: ...
@@ -102,7 +103,7 @@ class _Matrix(Columns):
     def __init__(self, matrix: Array) -> None:
         self._matrix, self._dtype = matrix, working_dtype(matrix.dtype)
         if _is_readable(matrix, self._dtype):
-            self.whole = _matrix_strip(matrix)
+            self.whole, self.converts = _matrix_strip(matrix), False
 
     def _assemble(self, start: int, stop: int) -> Strip:
         return _matrix_strip(np.array(self._matrix[start:stop], self._dtype, order="F"))
@@ -126,6 +127,7 @@ class _Apart(Columns):
         ]
         self._runs: dict[int, tuple[Array, list[int]]] = {}
         self.n_converted = sum(_CONVERTED in offsets for offsets in self._offsets)
+        self.converts = self.n_converted > 0
         if len(self._edges) == 1 and not self.n_converted:
             self.whole = Strip(self._base, self._run_at(0)[0], self._columns)
 
@@ -148,13 +150,27 @@ class _Apart(Columns):
         return self._edges[bisect_right(self._edges, start) : bisect_left(self._edges, stop)]
 
     def take(self, indices: Array) -> Array | None:
-        if self.whole is not None or self.n_converted:
+        if self.whole is not None or any(map(callable, self._columns)):
             return super().take(indices)
         runs = np.searchsorted(self._edges, indices, side="right") - 1
+        if runs.size and runs.min() == runs.max():
+            return self._take_from_run(self._edges[runs[0]], indices)
         out = np.empty((len(indices), len(self._columns)), self._base.dtype)
         for run in np.unique(runs).tolist():
-            strip, chosen = Strip(self._base, self._run_at(self._edges[run])[0]), runs == run
-            out[chosen] = strip.rows(indices[chosen])
+            out[runs == run] = self._take_from_run(self._edges[run], indices[runs == run])
+        return read_only(out)
+
+    def _take_from_run(self, edge: int, indices: Array) -> Array:
+        offsets, copied = self._run_at(edge)
+        if not copied:
+            return Strip(self._base, offsets).rows(indices)
+        out = np.empty((len(indices), len(offsets)), self._base.dtype)
+        if len(copied) < len(offsets):  # any column that can be read stands in for the others
+            stand_ins = np.where(offsets == _CONVERTED, offsets.max(), offsets)
+            out = Strip(self._base, stand_ins).rows(indices).copy()
+        for j in copied:
+            k = bisect_right(self._firsts[j], edge) - 1
+            out[:, j] = self._columns[j][k][indices - self._firsts[j][k]]  # type: ignore[index]
         return read_only(out)
 
     def _assemble(self, start: int, stop: int) -> Strip:

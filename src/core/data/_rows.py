@@ -135,6 +135,8 @@ class Rows:
         return self._convert(self.source[indices]) if taken is None else taken
 
     def row(self, index: int) -> Floats:
+        if self._whole is None and self.columns is not None:
+            return self.take(np.array([index]))[0].astype(np.float64)
         return self.block(index, index + 1)[0].astype(np.float64)
 
     def number(self, index: int) -> int:

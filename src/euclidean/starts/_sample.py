@@ -9,7 +9,7 @@ from ...core._quantiles import row_quantiles
 from ...core._types import Array, Floats
 from ...core.data._rows import BLOCK_ELEMENTS
 from ...core.kernels._jit import read_only
-from ...core.kernels._vectors import norm
+from ...core.kernels._vectors import norm, padded_zeros
 from ...core.solve._descent import Preconditioner, descend
 from ..sweeps._flat_problem import FlatProblem, Point
 from ._sample_kernels import flattest_axis, survey
@@ -100,7 +100,10 @@ def _preconditioner(sample: FlatProblem, point: Floats, guess: Floats) -> Precon
         if sample.inner.stretch is not None or sample.inner.factor is not None:
             block = read_only(sample.inner.whiten(block - point))
             point, guess = np.zeros_like(point), sample.inner.whiten(guess)
-        axis, (scratch, diagonal) = guess / norm(guess), np.empty((2, len(point)))
+        axis, (scratch, diagonal) = (
+            guess / norm(guess),
+            padded_zeros(2, len(point))[:, : len(point)],
+        )
     value = previous = 0.0
     for _ in range(4):
         value = flattest_axis(block, point, shares, distances, axis, scratch, diagonal)

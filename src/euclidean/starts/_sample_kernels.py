@@ -47,6 +47,7 @@ def flattest_axis(
     """One step of power iteration on M = sum of shares·u·uᵀ; returns the eigenvalue estimate.
 
     `axis` is a unit vector, and is updated. `image` is scratch space, and `diagonal` gets M's.
+    Padding follows both, because masked stores are slow.
     """
     n, p = X.shape
     assign(image, 0.0, axis)
@@ -61,9 +62,9 @@ def flattest_axis(
             factor = simd.total(along) * inverse * shares[i] * inverse
             for j in range(0, p, LANES):
                 gap = simd.load(X, i * p + j, p - j) - simd.load(point, j, p - j)
-                simd.store(image, j, p - j, simd.load(image, j, p - j) + gap * factor)
+                simd.store(image, j, LANES, simd.load(image, j, LANES) + gap * factor)
                 square = (gap * inverse) * (gap * inverse) * shares[i]
-                simd.store(diagonal, j, p - j, simd.load(diagonal, j, p - j) + square)
+                simd.store(diagonal, j, LANES, simd.load(diagonal, j, LANES) + square)
     value = dot(image, image) / dot(image, axis)
     normalise(axis, image)
     return value

@@ -11,9 +11,9 @@ from ...core.kernels._vectors import padded, padded_zeros
 from ...core.solve._descent import descend
 from ...core.solve._problem import EMPTY
 from ...core.solve._sums import NEAREST_DISTANCE, NEAREST_ROW
-from ..sweeps._column_sweep import add_pull
 from ..sweeps._flat_problem import FlatProblem, Point
-from ._span_kernels import PANEL, add_gram, blend_rows
+from ..sweeps._wide import add_pull
+from ._span_kernels import PANEL, add_gram
 
 _MOST_ROWS = 160  # the Gram matrix costs n/2 multiplications an entry, and then sweeps are cheaper
 _LEAST_COLUMNS = 8192
@@ -56,15 +56,9 @@ def span_median(problem: FlatProblem, centre: Floats, tol: float) -> Floats:
     weights = 1.0 if problem.weights is None else problem.weights / problem.weights.max()
     shares = weights / np.maximum(distances, run.sums[NEAREST_DISTANCE])
     shares /= shares.sum()
-    if strip is not None:
-        out = np.zeros(p)
-        add_pull(strip, n, centre, padded(shares), out, problem.n_jobs)
-        out += centre
-        return out
-    out = np.empty(p)
-    list(
-        map_in_order(lambda task: blend_rows(X, *task, centre, shares, out), tasks, problem.n_jobs)
-    )
+    out = np.zeros(p)
+    add_pull(problem.rows, range(n), centre, padded(shares), out, problem.n_jobs)
+    out += centre
     return out
 
 

@@ -84,20 +84,3 @@ def add_gram(
                     sums = registers.add_products(sums, panel, k * PANEL + j, i * PANEL + j, PANEL)
                 registers.add_totals(gram, i * size + k, size, sums)
                 ahead += jump * (ahead < last)
-
-
-@kernel
-def blend_rows(
-    X: Array, first: int, stop: int, centre: Floats, shares: Floats, out: Floats
-) -> None:
-    """out = centre + sum of shares·(x − centre)."""
-    n, p = X.shape
-    for j in range(first, stop):
-        out[j] = 0.0
-    for group in range(0, n, LANES):
-        for j in range(first, stop, LANES):
-            left = stop - j
-            middle, total = simd.load(centre, j, left), simd.load(out, j, left)
-            for i in range(group, group + LANES if group + LANES < n else n):
-                total += (simd.load(X, i * p + j, left) - middle) * shares[i]
-            simd.store(out, j, left, total + middle if group + LANES >= n else total)

@@ -14,7 +14,7 @@ from ...core.kernels._simd import LANES
 from ...core.solve._sums import PULL, clear
 from ._row_kernels import all_ordinary, count_weighted, flush_tally, new_tally
 
-_SKIPPED = -1.0  # in place of a group's w/d
+SKIPPED = -1.0  # in place of a group's w/d
 
 
 @inlined
@@ -62,7 +62,7 @@ def weigh(
         if all_ordinary(group):
             tally, ratio = count_weighted(tally, group, weight, top + i)
         else:
-            ratio = simd.splat(_SKIPPED)
+            ratio = simd.splat(SKIPPED)
             skipped[0] += 1
             skipped[skipped[0]] = top + i
         simd.store(squares, i, LANES, ratio)
@@ -80,7 +80,7 @@ def add_pull(
         c, d = _column(offsets, point, j + 2, top), _column(offsets, point, j + 3, top)
         u = v = w = x = simd.splat(0.0)
         for i in range(0, n, LANES):
-            if ratios[i] != _SKIPPED:
+            if ratios[i] != SKIPPED:
                 ratio = simd.load(ratios, i, LANES)
                 u += (simd.load(X, a[0] + i, n - i) - a[1]) * ratio
                 v += (simd.load(X, b[0] + i, n - i) - b[1]) * ratio

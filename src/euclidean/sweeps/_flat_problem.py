@@ -14,8 +14,9 @@ from ...core.solve._problem import EMPTY, Descent, Problem, Walk
 from ...core.solve._sums import BAD_ROW, CURVATURE, PULL, RESIDUAL, finish
 from .._inner_product import DOT, InnerProduct
 from . import _row_kernels as kernels
+from ._batches import MOST_COLUMNS, batched_sums
 from ._block_descent import ROUNDING_MARGIN, ROUNDOFF, descend_on_block
-from ._column_sweep import ColumnSweep, suits_columns
+from ._panel_sweep import panel_sweep
 
 _NARROW_FROM = 50_000  # rows, from which compiling a kernel for one p is worth it
 
@@ -87,16 +88,21 @@ class FlatProblem(Problem[Point]):
         finish(sums, self.tilt)
 
     def raw_sums(self, point: Point) -> Floats:
-        if not self.rows.is_in_place and self._is_basic and point.low is None:
-            columns = self.rows.columns
-            if columns is not None and suits_columns(columns, self.rows.p):
-                return ColumnSweep(self, columns, point.high).raw_sums()
+        rows = self.rows
+        if rows.n * rows.p > BLOCK_ELEMENTS and self._is_basic and point.low is None:
+            if rows.is_in_place and rows.p <= MOST_COLUMNS:
+                return batched_sums(self, point.high, self._narrow(point.high))
+            if (sweep := panel_sweep(self, point.high)) is not None:
+                return sweep.raw_sums()
         return super().raw_sums(point)
+
+    def _narrow(self, centre: Floats) -> tuple[float, ...] | None:
+        is_narrow = self.rows.p <= kernels.NARROW_MOST and self.rows.n >= _NARROW_FROM
+        return tuple(centre.tolist()) if is_narrow else None
 
     def block_sweeper(self, point: Point) -> Callable[[int], Floats]:
         centre, fine = self._kernel_point(point)
-        is_narrow = self.rows.p <= kernels.NARROW_MOST and self.rows.n >= _NARROW_FROM
-        narrow = tuple(centre.tolist()) if is_narrow and fine is None else None
+        narrow = self._narrow(centre) if fine is None else None
 
         def sweep_block(start: int) -> Floats:
             sums, weights = np.empty(PULL + self.rows.p), self.block_weights(start)

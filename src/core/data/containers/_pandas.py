@@ -1,5 +1,6 @@
 """pandas frames and Series."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,23 +16,31 @@ from .._source import Source
 from ._numpy import ArrayLike
 
 
+def _arrays(frame: Any) -> Iterator[Any]:
+    """Each column's NumPy or extension array. Making a Series of each takes ten times as long."""
+    if hasattr(frame, "_iter_column_arrays"):
+        return iter(frame._iter_column_arrays())
+    return (series.values for _, series in frame.items())
+
+
 def _only_matrix(frame: Any) -> Array | None:
     """The array behind a frame, if there is just one. Otherwise `to_numpy` would copy all."""
+    if len(frame) >= frame.shape[1] and next(_arrays(frame)).flags.contiguous:
+        return None  # its columns serve as well, and are found sooner
     head = frame.iloc[:2]
     is_view = np.may_share_memory(head.to_numpy(), head.iloc[:, 0].to_numpy())
     return frame.to_numpy() if is_view else None
 
 
-def _stored(series: Any, dtype: Any) -> Column:
-    if isinstance(series.dtype, np.dtype):
-        return [series.to_numpy()]
-    values = series.array
-    if isinstance(series.dtype, pd.ArrowDtype):
+def _stored(values: Any, dtype: Any) -> Column:
+    if isinstance(values, np.ndarray):
+        return [values]
+    if isinstance(values.dtype, pd.ArrowDtype):
         from ._pyarrow import stored_column
 
         return stored_column(values.__arrow_array__())
     is_nullable = isinstance(values, pd.arrays.FloatingArray | pd.arrays.IntegerArray)
-    if is_nullable and not series.hasnans:
+    if is_nullable and not values.isna().any():
         return [values.to_numpy(dtype=values.dtype.numpy_dtype)]
     return lambda rows: values[rows].to_numpy(dtype=dtype, na_value=np.nan)
 
@@ -60,9 +69,9 @@ class _Frame(Frame):
         return self._matrix.transpose(self._order or (0, 1))
 
     def _stored_columns(self) -> list[Column] | None:
-        if self._has_objects or self.shape[1] > self.shape[0]:  # a Series for each is slow
+        if self._has_objects or self.shape[1] > self.shape[0]:  # too many to list
             return None
-        return [_stored(series, self.dtype) for _, series in self._frame.items()]
+        return [_stored(values, self.dtype) for values in _arrays(self._frame)]
 
     def _read_rows(self, rows: slice | Array) -> Array:
         part = self._frame.iloc[rows]
