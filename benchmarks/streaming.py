@@ -1,7 +1,6 @@
-"""Speed, memory and robustness of the streaming medians: ``python -m benchmarks.streaming``."""
+"""Speed and memory of the streaming medians: ``python -m benchmarks.streaming``."""
 
 import functools
-import warnings
 from collections.abc import Iterator
 from importlib.util import find_spec
 from typing import Any
@@ -54,24 +53,11 @@ def memory() -> Iterator[list[Any]]:
     def fit(median: Any, chunks: int) -> None:
         median().fit(rng.normal(size=(10_000, 10)) for _ in range(chunks))
 
-    for chunks in (10, 100):
+    for chunks in (30, 300):
         yield [
             10_000 * chunks,
             *(peak_megabytes(functools.partial(fit, m, chunks)) for m in MEDIANS),
         ]
-
-
-def disorder() -> Iterator[list[Any]]:
-    warnings.filterwarnings("ignore", "StreamingMedian fell back")
-    for p in (2, 10, 100):
-        errors = []
-        for _ in range(20):
-            X = rng.normal(size=(100_000, p))
-            for rows in (X[np.argsort(X[:, 0])], X + 150 * (np.arange(len(X)) < 30_000)[:, None]):
-                exact = gm.GeometricMedian().fit(rows)
-                error = np.linalg.norm(gm.StreamingMedian().fit(rows).estimate_ - exact.estimate_)
-                errors.append(error / np.median(exact.transform(rows)))
-        yield [p, max(errors[::2]), max(errors[1::2])]
 
 
 def long_run() -> Iterator[list[Any]]:
@@ -88,8 +74,6 @@ def main() -> None:
     table("Time at p = 100", ["estimator", "baseline", "ratio"], ratios())
     table("Microseconds for one row", ["p", *NAMES, "river's StandardScaler"], one_row())
     table("Peak MB at p = 10", ["rows", *NAMES], memory())
-    header = ["p", "sorted", "30% outliers first"]
-    table("StreamingMedian: worst error in 20 runs, in median distances", header, disorder())
     table("1e8 rows", ["variant", "p-value of the truth", "error of the variance"], long_run())
 
 

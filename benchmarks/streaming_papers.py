@@ -133,11 +133,11 @@ def coverage_table(runs: int) -> Iterator[list[Any]]:
         "20% contamination": contaminated,
     }
     for name, draw in draws.items():
-        for n in (3000, 30_000):
+        for n, memory in ((3000, 8e6), (30_000, 1e6)):
             records = []
             for rng in generators(runs):
                 X = draw(n, rng)
-                fit = gm.StreamingMedian().fit(X)
+                fit = gm.StreamingMedian(memory=memory).fit(X)
                 covered = np.mean(np.prod(fit.confidence_interval(), axis=0) < 0)
                 squares = [np.sum(m**2) for m in (fit.estimate_, gm.geometric_median(X))]
                 records.append([fit.wald_test(np.zeros(10)).pvalue < 0.05, covered, *squares])

@@ -43,7 +43,7 @@ class Equation:
 
     def __init__(self, strata: Strata, inner: InnerProduct, known: Floats | float = 0.0) -> None:
         self.strata, self.inner, self._known = strata, inner, known / strata.weight
-        self.problem = FlatProblem(Rows(strata.rows), strata.weights, inner, n_jobs=1)
+        self.problem = FlatProblem(Rows(strata.rows), strata.weights, inner)
         count = len(strata.offsets)
         self._shares, self._offsets = (
             strata.weights[:count] / strata.weight,

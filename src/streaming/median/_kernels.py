@@ -38,10 +38,12 @@ def describe(
     hedge: float,
     scratch: Floats,
     records: Floats,
+    first_index: int,
     pulls: Floats,
     group: int,
-) -> None:
+) -> bool:
     """Write the records, and add w·u of each `group` of plain rows to a row of `pulls`.
+    Returns whether all distances are finite.
 
     `axes` are at most of length 1, and places count `hedge` times a distance. `stretch`, `axes`,
     `scratch` and `pulls` are padded.
@@ -49,6 +51,7 @@ def describe(
     rows, offsets, radii, weights = items
     p, width, first = rows.shape[1], axes.shape[1], len(offsets)
     slot = filled = 0
+    is_finite = True
     for i in range(len(rows)):
         squares = a = b = c = simd.splat(0.0)
         for j in range(0, p, LANES):
@@ -60,16 +63,12 @@ def describe(
             c += gap * simd.load(axes, 2 * width + j, LANES)
         radius = radii[i] if i < first else 0.0
         distance = _length(scratch, simd.total(squares), radius)
+        is_finite &= distance < math.inf
         inverse = 1.0 / distance if distance > 1e-307 else 0.0
         x, y, z = simd.total(a), simd.total(b), simd.total(c)
         rest = 1.0 - (x * inverse) ** 2 - (y * inverse) ** 2 - (z * inverse) ** 2
         record = records[i]
-        record[DISTANCE], record[WEIGHT], record[INDEX], record[INDEX + 1] = (
-            distance,
-            weights[i],
-            i,
-            0,
-        )
+        record[DISTANCE], record[WEIGHT], record[INDEX] = distance, weights[i], first_index + i
         record[ALONG], record[ALONG + 1], record[ALONG + 2] = hedge * x, hedge * y, hedge * z
         record[ACROSS] = hedge * distance * math.sqrt(rest) if rest > 1e-14 else 0.0
         if i >= first and len(pulls):
@@ -81,6 +80,7 @@ def describe(
             filled += 1
             if filled == group:
                 slot, filled = slot + 1, 0
+    return is_finite
 
 
 @helper

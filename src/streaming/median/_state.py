@@ -72,7 +72,11 @@ class Stratified:
     def n_strata(self) -> int:
         """They take half of the memory, and the rows that wait to join them the other half."""
         fewest = min(128, max(32, (1 << 22) // self.p))
-        return max(fewest, self.memory // (16 * (2 * self.p + 3)))
+        return max(fewest, self.memory // (16 * (2 * self.p + 5)))
+
+    @property
+    def n_waiting(self) -> int:
+        return max(2 * self.n_strata, self.memory // (16 * (self.p + 1)))
 
     @property
     def block_rows(self) -> int:
@@ -88,7 +92,7 @@ class Stratified:
         held = sum(map(len, self.fresh))
         if self.view is None and held * self.p * 8 <= self.memory:
             return False
-        return held + self.block_rows > 2 * self.n_strata
+        return held + self.block_rows > self.n_waiting
 
     def absorb(self, batch: Batch) -> "Stratified":
         part, ranges = Batch.join([batch]), padded(self.ranges)
@@ -99,7 +103,7 @@ class Stratified:
 
     def _settled(self) -> "Stratified":
         """With all the rows in strata."""
-        state, parts, step = self, self.fresh, 2 * self.n_strata // self.block_rows
+        state, parts, step = self, self.fresh, self.n_waiting // self.block_rows
         centre = None if self.view or not parts else Summary(self).estimate
         for first in range(0, len(parts), step):
             state = state._regrouped(state.strata.with_rows(parts[first : first + step]), centre)
@@ -107,7 +111,7 @@ class Stratified:
 
     def _regrouped(self, items: Strata, centre: Floats | None = None) -> "Stratified":
         if centre is None:
-            centre = self.equation(items).root(self.centre, 1, 1e-6)
+            centre = self.equation(items).root(self.centre, 1, 1e-5)
         rng = thaw(self.random)
         found = regroup(items, self.n_strata, centre, self.view, self.inner, self.group, rng)
         pulls = self.pulls and self.pulls.add(found.pulls)

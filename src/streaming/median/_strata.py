@@ -23,7 +23,7 @@ from ...core.kernels._vectors import norm, padded, padded_zeros
 from ...euclidean._inner_product import InnerProduct
 from ...euclidean._sandwich import unit_vectors
 from ...euclidean.starts._sample import spread_indices
-from .._stream import Batch, require_finite
+from .._stream import Batch, Overflow
 from . import _kernels as kernels
 
 _TASK_ELEMENTS = 1 << 17
@@ -112,13 +112,24 @@ def regroup(
     if inner.factor is not None:
         stretch, axes = padded(np.repeat([0.0, 1.0], p)), np.hstack([0 * axes, axes])
     source: Any = tuple(map(_as_input, (rows, offsets, items.radii, items.weights)))
-    records, scratch = padded_zeros(n, LANES), padded_zeros(width)
+    records = padded_zeros(n, LANES)
     pulls = padded_zeros(-(-(n - len(offsets)) // group) if group else 0, width)
     frame = _as_input(_measured(centre, inner)), stretch, padded(axes), outlook.hedge
-    kernels.describe(source, *frame, scratch, records, pulls, group)
-    require_finite(records[:, kernels.DISTANCE])
 
-    least = 0.0 if last is None else 0.7 * last.least_gain  # spares the tree its lowest levels
+    def describe(first: int) -> bool:
+        """The strata, or a run of whole groups of single rows."""
+        stop = len(offsets) if first < len(offsets) else first + run
+        skip, slot = min(first, len(offsets)), max(0, first - len(offsets)) // max(group, 1)
+        part = source[0][first:stop], source[1][skip:], source[2][skip:], source[3][first:stop]
+        own = records[first:stop], first, pulls[slot:], group
+        return kernels.describe(part, *frame, padded_zeros(width), *own)
+
+    run = max(group, 1) * max(1, _TASK_ELEMENTS // width // max(group, 1))
+    firsts = [0] * bool(len(offsets)) + list(range(len(offsets), n, run))
+    if not all(map_in_order(describe, firsts, None)):
+        raise Overflow("The distances between these rows overflow float64. Rescale the data.")
+
+    least = 0.0 if last is None else 0.95 * last.least_gain  # spares the tree its lowest levels
     ends, least = _cut(records, count, items.weight, outlook, least)
     k, squares = len(ends) - 1, _as_input(items.squares)
     out = np.empty((k, width)), np.empty((k, width)), np.empty(k), np.empty(k), np.empty(k)
@@ -167,11 +178,12 @@ def _cut(
     tasks = [(0, n, math.inf)]
     while tasks:
         tasks = [task for found in map_in_order(split, tasks, None) for task in found]
-    if np.count_nonzero(gains) >= count:
-        least = float(np.partition(gains, n - count)[n - count])
-    elif np.count_nonzero(gains) < 0.8 * count and least > 0:
+    cuts = np.flatnonzero(gains > 0)
+    if len(cuts) >= count:
+        least = float(np.partition(gains[cuts], len(cuts) - count)[len(cuts) - count])
+    elif len(cuts) < 0.8 * count and least > 0:
         return _cut(records, count, weight, outlook, 0.0)  # the last bar no longer suits
-    return np.concatenate([[0], np.flatnonzero(gains > least), [n]]), min(least, 1.0)
+    return np.concatenate([[0], cuts[gains[cuts] > least], [n]]), min(least, 1.0)
 
 
 def _look_ahead(
@@ -185,7 +197,9 @@ def _look_ahead(
     past = np.zeros((0, len(centre))) if last is None else last.drifts
     spread = units / math.sqrt(len(units)), newest / math.sqrt(2 * len(newest))
     axes = _leading_axes(np.vstack([*spread, 4 * past, 4 * move]))
-    n_rows = 1 / float(np.sum((items.weights / items.weight) ** 2 * items.inclusion))
+    some = slice(None, None, len(items) // 4096 + 1)
+    shares = items.weights[some] / items.weight
+    n_rows = 1 / (len(items) * float(np.mean(shares**2 * items.inclusion[some])))
     along = np.maximum(np.linalg.norm(past @ axes.T, axis=0), np.abs(axes @ move))
     # Over a long way, even a slight turn crosses all of a narrow axis.
     widths = np.median(np.abs(units @ axes.T), axis=0) + 1e-12
@@ -219,11 +233,12 @@ def _measured(X: Floats, inner: InnerProduct) -> Floats:
 def _survey(items: Strata, centre: Floats, inner: InnerProduct) -> tuple[Floats, Floats, float]:
     """Whitened unit vectors to some of all rows and of the newest, and the typical distance."""
     n, p = items.rows.shape
-    edges = np.cumsum(items.weights)
+    stride = n // 16_384 + 1
+    edges = np.cumsum(items.weights[::stride])
     count = min(_SURVEYED, max(32, (1 << 18) // p))
     marks = (spread_indices(1 << 40, count) + 0.5) * (edges[-1] / (1 << 40))
     newest = n - 1 - spread_indices(max(1, (n - len(items.offsets)) // 2), count // 2)
-    chosen = np.concatenate([np.searchsorted(edges, marks), newest])
+    chosen = np.concatenate([stride * np.searchsorted(edges, marks), newest])
     units, distances = unit_vectors(items.rows[chosen], centre, inner)
     typical = quantile(distances[:count], None) or float(distances.max()) or 1.0
     return units[:count], units[count:], typical

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.special import ndtr
 
 from ...core._checkpoint import stored
@@ -69,11 +68,12 @@ class Strata:
     def root(self) -> Floats:
         """Of the cross products of all rows."""
         framed = square_root(self.moments.sum(axis=0))
-        return solve_triangular(self.frame, framed.T, trans="T").T
+        # NumPy's solver: SciPy brings a second BLAS, whose waiting threads slow the first.
+        return framed @ np.linalg.inv(self.frame)
 
     def spreads(self, coefficients: Floats) -> tuple[Floats, Floats]:
         """The mean and deviation of each stratum's scores."""
-        point = solve_triangular(self.frame, coefficients)
+        point = np.linalg.solve(self.frame, coefficients)
         sums, weights = self.moments @ point, np.maximum(self.moments[:, 0, 0], 1e-300)
         means = sums[:, 0] / weights
         return means, np.sqrt(np.maximum(sums @ point / weights - means**2, 0))
@@ -123,7 +123,7 @@ class Corrected(NamedTuple):
         b = mean(gaps * slopes) / variances
         leverages = shares / np.bincount(homes, shares)[homes] * (1 + gaps**2 / variances[homes])
         a = mean(slopes) - b * centres
-        framed = solve_triangular(strata.frame, basis)
+        framed = np.linalg.solve(strata.frame, basis)
         quadratic = framed.T @ np.tensordot(b, strata.moments, 1) @ framed
         lines, linear = np.array([a[own], b[own]]), a @ strata.moments[:, 0] @ framed
         return cls(Z, notes, lines, linear, quadratic, np.minimum(leverages[: len(Z)], 0.8))
