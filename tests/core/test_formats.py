@@ -53,6 +53,27 @@ def test_version_1_resumes(name):
         assert_allclose(found, expected, rtol=1e-6, atol=1e-9)
 
 
+SMALL = {"median": {"memory": 20_000}, "logistic": {"memory": 20_000}}
+
+
+def version_2(name):
+    """The estimator that wrote v2-NAME.npz. A small memory takes it past its exact phase."""
+    return MAKERS[name]().set_params(**SMALL.get(name, {})).partial_fit(*stream(0, 5000))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["median", "gradient", "newton", "logistic", "linear"])
+def test_version_2_resumes(name):
+    """These are the kinds whose states it changed. Strata may be cut otherwise on another
+    processor, so those agree only to a share of their standard error.
+    """
+    old, new = gm.load(FOLDER / f"v2-{name}.npz"), version_2(name)
+    assert old.n_samples_seen_ == 5000
+    for estimator in (old, new):
+        estimator.partial_fit(*stream(5000, 9000))
+    assert_allclose(answers(old)[0], answers(new)[0], atol=0.02 if name in SMALL else 1e-8)
+
+
 def test_version_1_of_the_command_remembers_its_files(tmp_path):
     table, checkpoint = tmp_path / "t.csv", tmp_path / "c.npz"
     table.write_text("x,y\n1,2\n5,3\n2,9\n4,4\n")  # the file holds the first three
