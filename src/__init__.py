@@ -47,6 +47,7 @@ _HOMES = {
     "grouped_median": ".analysis._grouped",
     "geometric_composite": ".euclidean.many._composite",
     "Composite": ".euclidean.many._composite",
+    "composite_dataset": ".euclidean.many._dataset",
     "federated_median": ".euclidean._federated",
     "KMedians": ".analysis.k_medians._estimator",
     "MedianPCA": ".analysis.pca._estimator",
@@ -92,6 +93,7 @@ if TYPE_CHECKING:
     from .euclidean._quadrature import quadrature_weights as quadrature_weights
     from .euclidean.many._composite import Composite as Composite
     from .euclidean.many._composite import geometric_composite as geometric_composite
+    from .euclidean.many._dataset import composite_dataset as composite_dataset
     from .manifolds._estimator import RiemannianMedian as RiemannianMedian
     from .manifolds._functions import riemannian_median as riemannian_median
     from .manifolds._spaces import curvature_bounds as curvature_bounds

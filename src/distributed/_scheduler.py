@@ -16,16 +16,15 @@ from ..core.data._marks import Marks, marks_within, with_nan
 from ..core.data._rows import Rows
 from ..core.data._source import InMemory
 from ..core.data.containers._dask import Lazy
+from ._whole_problems import whole_problems
 
 _FAN_IN = 8
 
 
-def _whole_along(source: Lazy, first_axis: int) -> Any:
-    """The array with one chunk along each axis from `first_axis` on."""
-    array = source.lazy
-    if all(len(sizes) == 1 for sizes in array.chunks[first_axis:]):
+def _whole_rows(array: Any) -> Any:
+    if all(len(sizes) == 1 for sizes in array.chunks[1:]):
         return array
-    return array.rechunk({k: "auto" if k < first_axis else -1 for k in range(array.ndim)})
+    return array.rechunk({k: -1 if k else "auto" for k in range(array.ndim)})
 
 
 def _reduced(results: list[Any], combine: Callable[[Any, Any], Any]) -> Any:
@@ -61,7 +60,7 @@ class _Job:
 class _Partitions:
     def __init__(self, rows: Rows, weights: Any) -> None:
         source: Any = rows.source
-        array = _whole_along(source, 1)
+        array = _whole_rows(source.lazy)
         sizes, parts = array.chunks[0], array.to_delayed().ravel()
         if isinstance(weights, RemoteWeights):
             weights = weights.source.lazy.rechunk((sizes,))  # type: ignore[attr-defined]
@@ -87,7 +86,7 @@ def partitions(rows: Rows, weights: Any) -> _Partitions:
 
 def map_stack(function: Callable[..., Array], stack: Lazy, weights: Any, blank: Array) -> Any:
     n_axes = blank.ndim - 1
-    array = _whole_along(stack, n_axes)
+    array = whole_problems(stack.lazy, n_axes)
     outer, inner = tuple(range(n_axes)), tuple(range(n_axes, array.ndim))
     arguments: list[Any] = [array, outer + inner, None, None]
     if isinstance(weights, np.ndarray):

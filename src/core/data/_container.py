@@ -1,7 +1,7 @@
 """What an adapter answers about one value that a user has passed."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,6 +16,16 @@ class Default(int):
 
 
 ROW_AXIS, FEATURE_AXIS = Default(-2), Default(-1)
+
+# From labelled bands to their points and named summaries, without the dates.
+Reduction = Callable[[Any], tuple[Any, Mapping[str, Any]]]
+
+
+class Scene(Protocol):
+    """Named bands over dates."""
+
+    def reduce(self, reduction: Reduction, descriptions: Mapping[str, str], progress: bool) -> Any:
+        """One image, whose bands are stored as mine are, with the summaries that are described."""
 
 
 class Container:
@@ -72,6 +82,14 @@ class Container:
 
     def wrap_groups(self, medians: Array, labels: Array) -> Any:
         return medians
+
+    @classmethod
+    def scene(cls, value: Any, dim: Hashable, band_dim: Hashable | None, nodata: Any) -> Scene:
+        """A value of my kind as bands over dates."""
+        raise TypeError(
+            f"X must be an xarray Dataset or DataArray; got {type(value).__name__}. "
+            "geometric_composite takes arrays without names."
+        )
 
 
 def text_names(names: Iterable[Any]) -> Array | None:

@@ -28,15 +28,17 @@ def _adapters(cls: type) -> list[Callable[[Any], type[Container] | None]]:
     return [importlib.import_module(name).adapter_for for name in found]
 
 
-def enter(value: Any, name: str = "X", axis: Any = None, nodata: Any = None) -> Container:
-    """The adapter for a value. What has entered before passes as it is."""
+def adapter_of(value: Any) -> type[Container]:
     if type(value) is not np.ndarray:
-        if isinstance(value, Container):
-            return value
         for adapter_for in _adapters(type(value)):  # type: ignore[arg-type]
             if adapter := adapter_for(value):
-                return adapter(value, name, axis, nodata)
-    return ArrayLike(value, name, axis, nodata)
+                return adapter
+    return ArrayLike
+
+
+def enter(value: Any, name: str = "X", axis: Any = None, nodata: Any = None) -> Container:
+    """The adapter for a value. What has entered before passes as it is."""
+    return value if isinstance(value, Container) else adapter_of(value)(value, name, axis, nodata)
 
 
 def enter_together(X: Any, **companions: Any) -> list[Any]:

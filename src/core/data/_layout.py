@@ -8,8 +8,8 @@ import numpy as np
 
 from .._types import Array
 from ._companions import check_weight_values, check_weights
-from ._container import Container
-from ._door import enter, real_source
+from ._container import Container, Scene
+from ._door import adapter_of, enter, real_source
 from ._rows import Rows, require_data
 
 
@@ -92,6 +92,11 @@ def enter_stack(X: Any, weights: Any, axis: Any, feature_axis: Any, nodata: Any)
     if len({row_axis, *features}) <= len(features):
         raise ValueError(f"axis={axis} and feature_axis={feature_axis} name the same axis twice.")
     return Stack(container, weights, row_axis, features)
+
+
+def enter_scene(X: Any, dim: Any, band_dim: Any, nodata: Any) -> Scene:
+    """Bands over dates, whose dimensions the arguments name."""
+    return adapter_of(X).scene(X, dim, band_dim, nodata)
 
 
 def listed(axes: Any) -> list[Any]:

@@ -15,12 +15,12 @@ from .._layout import listed
 from .._marks import MARK_ATTRIBUTES, as_stored, declared_marks
 from .._numbers import require_real
 from .._source import Key, Source
+from ._xarray_scene import FLAGS, Scene
 
 _VARIABLES = "__variables__"
 _BANDS = ("band", "bands")
 _FEATURES = (*_BANDS, "variable", "channel", "wavelength", "feature", "features")
 _PLACES = ("x", "y", "lat", "lon", "latitude", "longitude", "easting", "northing", "rlat", "rlon")
-_FLAGS = ("flags_definition", "flag_values", "flag_masks", "flag_meanings")
 
 
 def _is_named(dim: Hashable, names: tuple[str, ...]) -> bool:
@@ -51,6 +51,10 @@ class _Labelled(Container):
     _row_dim: Hashable
     _model: Any  # a variable whose georeferencing results get
     _values: Container  # the same without labels
+
+    @classmethod
+    def scene(cls, value: Any, dim: Hashable, band_dim: Hashable | None, nodata: Any) -> Scene:
+        return Scene(value, "X", dim, band_dim, nodata)
 
     def _open(self) -> Source:
         return self._values.source
@@ -203,7 +207,7 @@ class Dataset(_Labelled):
         for key, band in bands.items():
             if band.dtype.kind != "c":
                 require_real(band.dtype, f"The variable {key!r} of {self.name}")
-            is_quality = any(flag in band.attrs for flag in _FLAGS)
+            is_quality = any(flag in band.attrs for flag in FLAGS)
             if is_quality or band.ndim < most:
                 what = "holds quality flags" if is_quality else "lacks dimensions of the others"
                 warn(
