@@ -18,6 +18,7 @@ _HOMES = {
     "Median": ".core._protocol",
     "ExactMedian": ".core._protocol",
     "check_conformance": ".core._conformance",
+    "precompile": "._precompile",
     "GeometricMedian": ".euclidean._estimator",
     "geometric_median": ".euclidean._functions",
     "geometric_quantile": ".euclidean._functions",
@@ -64,6 +65,7 @@ __all__ = sorted(_HOMES)
 if TYPE_CHECKING:
     from sklearn.exceptions import ConvergenceWarning as ConvergenceWarning
 
+    from ._precompile import precompile as precompile
     from .analysis._depth import spatial_depth as spatial_depth
     from .analysis._depth import spatial_ranks as spatial_ranks
     from .analysis._grouped import grouped_median as grouped_median

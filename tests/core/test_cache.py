@@ -19,6 +19,7 @@ COPIED = [
     "_types.py",
     "kernels/_jit.py",
     "kernels/_pipeline.py",
+    "kernels/_notice.py",
     "kernels/_cache.py",
     "kernels/_sources.py",
 ]
@@ -172,6 +173,39 @@ def test_a_cache_that_cannot_be_written_is_no_error(install):
     script = f"import os; os.replace = lambda *_: os.stat('no such file'); {CALL}"
     assert install.run(script) == "20 compiled"
     assert [path for path in install.cache.rglob("*") if path.is_file()] == []
+
+
+# Permissions do not bind root, so the refusals of a read-only folder are put in by hand.
+READ_ONLY = """
+import os, tempfile
+def refusing(real, refuse):
+    return lambda *a, **k: refuse() if {word!r} in str(k.get("dir") or a[0]) else real(*a, **k)
+os.access = refusing(os.access, lambda: False)
+tempfile.TemporaryFile = refusing(tempfile.TemporaryFile, lambda: os.stat("no such file"))
+"""
+
+
+def test_a_warm_cache_is_read_where_it_cannot_be_written(install):
+    install.run()
+    assert install.run(READ_ONLY.format(word=str(install.cache)) + CALL) == "20 loaded"
+    assert install.run(READ_ONLY.format(word="") + CALL) == "20 loaded"
+    assert install.run(NUMBA_CACHE_DIR="") == "20 compiled"  # into the package
+    elsewhere = str(install.folder / "elsewhere")
+    script = READ_ONLY.format(word="__pycache__") + CALL
+    assert install.run(script, NUMBA_CACHE_DIR=elsewhere) == "20 loaded"
+    assert install.run(NUMBA_CACHE_DIR=elsewhere) == "20 compiled"
+
+
+def test_a_long_compile_is_announced_once_and_only_on_a_terminal(install):
+    script = (
+        "import io, sys; from tiny.core.kernels import _notice; _notice.PATIENCE = 0\n"
+        "class Stream(io.StringIO): isatty = lambda _: {}\n"
+        "sys.stderr = Stream(); [scaled(x) for x in {}]\n"
+        "print(sys.stderr.getvalue().count('compiling'))"
+    )
+    assert install.run(script.format(True, [1, 0.5])) == "1"
+    assert install.run(script.format(True, [1, 0.5])) == "0"  # they are loaded
+    assert install.run(script.format(False, [1j])) == "0"
 
 
 def test_the_key_sees_every_import_within_the_package():

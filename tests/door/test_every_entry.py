@@ -115,7 +115,11 @@ def test_the_table_leaves_no_entry_point_out():
         name for name in gm.__all__ if (hasattr(getattr(gm, name), "set_params") or name.islower())
     }
     others = {"check_conformance", "curvature_bounds", "federated_median", "load", "plot_history"}
-    assert takes_rows - ENTRIES.keys() == others | {"composite_dataset", "quadrature_weights"}
+    assert takes_rows - ENTRIES.keys() == others | {
+        "composite_dataset",
+        "precompile",
+        "quadrature_weights",
+    }
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

@@ -23,11 +23,13 @@ import numba
 import numpy as np
 from numba.core import config, types
 from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
 from .._files import atomic_write
 from . import _sources
 
+_ABI = getattr(sys, "abiflags", "")
 _KEPT_SECONDS = 14 * 24 * 3600
 _FOLDER = re.compile(r"geomedian-(\w+)-[0-9a-f]{16}")
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -44,36 +46,37 @@ class KernelCache(NullCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            path = self._entry(sig, target_context.codegen())
-            content = path.read_bytes()
+            entry = self._entry(sig, target_context.codegen())
         except _NO_CACHE:
             return None
-        checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-        if checksum != _checksum(path, payload):
-            return None
-        with suppress(OSError):
-            os.utime(path.parent)  # tells other versions that this one is in use
-        target_context.refresh()
-        return self._numba.rebuild(target_context, pickle.loads(payload))
+        # An image's cache was filled when it could be written. A writable one that is passed over
+        # stays unread, so that an empty NUMBA_CACHE_DIR means an empty cache.
+        frozen = (place for place in _places(self._function) if not os.access(place, os.W_OK))
+        for place in filter(None, (self._writable, *frozen)):
+            if payload := _intact(place / entry):
+                with suppress(OSError):
+                    os.utime(place / entry.parent)  # tells other versions that this one is in use
+                target_context.refresh()
+                return CompileResult._rebuild(target_context, *pickle.loads(payload))
+        return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
+        if self._writable is None:
+            return
         with suppress(*_NO_CACHE):
-            path = self._entry(sig, cres.codegen)
+            path = self._writable / self._entry(sig, cres.codegen)
             is_current = all(map(_sources.is_what_python_runs, self._dependencies))
-            if not (is_current and self._numba.check_cachable(cres)):
+            if not is_current or cres.library.has_dynamic_globals:  # addresses in this process
                 return
-            payload = dumps(self._numba.reduce(cres))
+            payload = dumps(cres._reduce())
             path.parent.mkdir(parents=True, exist_ok=True)
             with atomic_write(path) as file:
                 file.write(_checksum(path, payload) + payload)
             _remove_unused(path.parent.parent, Path(self._file))
 
     @functools.cached_property
-    def _numba(self) -> Any:
-        try:
-            return CompileResultCacheImpl(self._function)
-        except RuntimeError as error:  # no folder is writable
-            raise OSError(str(error)) from error
+    def _writable(self) -> Path | None:
+        return writable_place(self._function)
 
     @functools.cached_property
     def _dependencies(self) -> set[str]:
@@ -89,7 +92,7 @@ class KernelCache(NullCache):
             (sys.version, numba.__version__, llvmlite.__version__, np.__version__),
         )
         variant = _hash(
-            self._numba.filename_base,
+            (self._function.__qualname__, self._function.__code__.co_firstlineno, _ABI),
             [_described(kind) for kind in sig] if isinstance(sig, tuple) else str(sig),
             [dumps(cell.cell_contents) for cell in self._function.__closure__ or ()],
             codegen.magic_tuple(),
@@ -97,7 +100,29 @@ class KernelCache(NullCache):
         )
         folder = f"geomedian-{Path(self._file).stem}-{version}"
         name = f"{self._function.__name__}-{variant}.nbc"
-        return Path(self._numba.locator.get_cache_path(), folder, name)
+        return Path(folder, name)
+
+
+def _places(function: Callable[..., Any]) -> list[Path]:
+    """Numba's own, in its order: NUMBA_CACHE_DIR if set, `__pycache__`, and the user's folder."""
+    locators = CompileResultCacheImpl._locator_classes[0 if config.CACHE_DIR else 1 : 3]
+    return [Path(cls(function, function.__code__.co_filename).get_cache_path()) for cls in locators]
+
+
+def writable_place(function: Callable[..., Any]) -> Path | None:
+    try:
+        return Path(CompileResultCacheImpl(function).locator.get_cache_path())
+    except RuntimeError:
+        return None
+
+
+def _intact(path: Path) -> bytes | None:
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+    return payload if checksum == _checksum(path, payload) else None
 
 
 def _hash(*parts: Any) -> str:

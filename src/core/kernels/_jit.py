@@ -9,6 +9,7 @@ import numpy as np
 
 from .._types import Array
 from ._cache import KernelCache
+from ._notice import NOTICE
 from ._pipeline import HelperCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -35,6 +36,8 @@ def kernel(function: Function) -> Function:
         return cast(Function, functools.wraps(function)(lambda *_, **__: _refuse_to_interpret()))
     dispatcher = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(function)
     dispatcher._cache = KernelCache(function)  # where `cache=True` puts Numba's own
+    compiler = dispatcher._compiler  # which is asked only for what no cache holds
+    compiler.compile = NOTICE.compiling()(compiler.compile)
     return cast(Function, dispatcher)
 
 
