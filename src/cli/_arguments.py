@@ -154,4 +154,12 @@ def make_parser() -> argparse.ArgumentParser:
     add("--keep", help="columns to copy into the result", **_LIST)
     add("-o", "--output", metavar="FILE", help="write here instead of to standard output")
     _add_input(predict)
+
+    precompile = _add_command(commands, "precompile", "fill the compile cache, as for an image")
+    precompile.add_argument(
+        "parts",
+        nargs="*",
+        metavar="PART",
+        help="tables, composites, groups, streams, regression, manifolds, analysis (default: all)",
+    )
     return parser

@@ -5,17 +5,16 @@ import io
 import os
 import sys
 import warnings
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 
 from ..core._optional import require
 from ._arguments import make_parser
+from ._start import settle_in
 from .tables._messages import note
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    parser = make_parser()
-    options = parser.parse_args(arguments)
+def _check(parser: ArgumentParser, options: Namespace) -> None:
     if not options.files and sys.stdin.isatty():
         parser.error("name a FILE, or send a table to standard input")
     if getattr(options, "checkpoint", None) and not options.stream:
@@ -29,6 +28,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     ):
         parser.error("--output writes CSV or JSON; give it a name that says so")
     options.files = options.files or ["-"]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = make_parser()
+    options = parser.parse_args(arguments)
+    if options.command != "precompile":
+        _check(parser, options)
     if isinstance(sys.stdout, io.TextIOWrapper):
         encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
@@ -36,7 +42,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
-            return _run(options)
+            if options.command == "precompile":
+                return _precompile(options)
+            return _run(options, is_own_process=arguments is None)
     except BrokenPipeError:
         with contextlib.suppress(OSError):  # or Python reports it again when it exits
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -53,7 +61,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 1
 
 
-def _run(options: Namespace) -> int:
+def _precompile(options: Namespace) -> int:
+    from .. import precompile
+    from ..core.kernels._cache import writable_place
+
+    if writable_place(precompile) is None:
+        raise OSError("no cache folder is writable. Set NUMBA_CACHE_DIR to a folder that is.")
+    precompile(*options.parts, progress=True)
+    return 0
+
+
+def _run(options: Namespace, is_own_process: bool) -> int:
     for module in ("pyarrow", "charset_normalizer", "tqdm"):
         require(module, "cli")
     from .tables._table import Reading
@@ -67,8 +85,11 @@ def _run(options: Namespace) -> int:
         options.ignore_rows,
         options.na_value,
         options.keep_totals,
+        getattr(options, "jobs", None),
     )
     if options.command == "median":
+        if is_own_process:
+            settle_in(options.files)
         from . import _median
 
         return _median.run(options, reading)

@@ -1,15 +1,16 @@
 """geomedian median"""
 
 import contextlib
+import copy
 import importlib
 import re
 import unicodedata
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
 from ..core._types import Array
 from ._group_archive import Group, Streams
@@ -17,6 +18,7 @@ from ._intervals import chosen_parameters, numbers, stream_settings, summarise
 from ._output import check_destinations, report
 from ._resume import Job, feed
 from ._spaces import as_points, as_row, coordinate_columns, library_space
+from ._start import meanwhile
 from .tables._columns import Request
 from .tables._data import Chunk, Data
 from .tables._gathered import Gathered
@@ -42,11 +44,15 @@ def run(options: Namespace, reading: Reading) -> int:
     return NOT_CONVERGED * any(result.get("converged") is False for result in results.values())
 
 
+def _limits(options: Namespace) -> dict[str, Any]:
+    limits = {"tol": options.tol, "max_iter": options.max_iter, "n_jobs": options.jobs}
+    return {name: value for name, value in limits.items() if value is not None}
+
+
 def _estimator(options: Namespace) -> Any:
     gm: Any = importlib.import_module("..", __package__)  # loads only the class that is used
     method, space = options.method, options.space and library_space(options.space)
-    limits = {"tol": options.tol, "max_iter": options.max_iter, "n_jobs": options.jobs}
-    limits = {name: value for name, value in limits.items() if value is not None}
+    limits = _limits(options)
     if space and (options.dependence or options.memory):
         raise InputError("--dependence and --memory do not apply to --space.")
     chosen = chosen_parameters(options)
@@ -73,7 +79,7 @@ def _estimator(options: Namespace) -> Any:
 
 
 @contextlib.contextmanager
-def _points_named(place: Callable[[int], str], members: Array) -> Iterator[None]:
+def _points_named(place: Callable[[int], str], members: Array | range) -> Iterator[None]:
     """Turn "Point 3 of X" in an error into the file's own row."""
     try:
         yield
@@ -89,26 +95,46 @@ def _members(codes: Array) -> list[Array]:
     return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
 
 
+def _solve(X: Array, weights: Array | None, method: str, **limits: Any) -> Any:
+    """As `GeometricMedian.fit`, but without importing scikit-learn, which takes a second."""
+    from ..core.data._companions import check_weights
+    from ..core.data._door import table_rows
+    from ..euclidean._flat_task import check_task
+
+    task = check_task(X.shape[1:], method=method, **limits)
+    result = task.solve(table_rows(X), check_weights(weights, len(X)))
+    result.warn_unless_converged(method, task.tol)
+    return SimpleNamespace(**result.attributes())
+
+
 def _exact(data: Data, options: Namespace) -> dict[Group, dict[str, Any]]:
-    estimator, table = _estimator(options), restarting(data, lambda: Gathered(data))
+    is_plain = not (options.space or options.dependence)
+    estimator = None if is_plain else _estimator(options)
+    # The first median loads Numba and the kernels, which can go on while the file is read.
+    with meanwhile(lambda: is_plain and _solve(np.eye(3), None, "auto")):
+        table = restarting(data, lambda: Gathered(data))
     X, results = table.X, {}
     if options.space:
         X = as_points(X, data.names, options.space, table.place)
-    groups = _members(table.codes) if table.labels else [np.arange(len(X))]
+    groups: list[Any] = _members(table.codes) if table.labels else [range(len(X))]
     for group, members in zip(table.labels or [()], groups, strict=True):
-        weights = None if table.weights is None else table.weights[members]
+        rows, weights = X[members] if group else X, table.weights
+        weights = weights[members] if group and weights is not None else weights
         count = len(members) if weights is None else int(np.count_nonzero(weights))
         _require_rows(count, group)
         with _points_named(table.place, members):
-            estimator.fit(X[members] if group else X, sample_weight=weights)
+            if estimator is None:
+                fit = _solve(rows, weights, options.method, **_limits(options))
+            else:
+                fit = estimator.fit(rows, sample_weight=weights)
         results[group] = {
-            "estimate": as_row(estimator.estimate_, data.names, options.space),
-            "residual": estimator.residual_,
+            "estimate": as_row(fit.estimate_, data.names, options.space),
+            "residual": fit.residual_,
             "n_samples": count,
-            "converged": estimator.converged_,
+            "converged": fit.converged_,
         }
         if options.space:
-            results[group]["guarantee"] = str(estimator.guarantee_)
+            results[group]["guarantee"] = str(fit.guarantee_)
         if options.dependence:
             results[group] |= _intervals(estimator, group, data, options)
     return results
@@ -131,7 +157,7 @@ def _streamed(data: Data, options: Namespace) -> dict[Group, dict[str, Any]]:
         groups = _members(chunk.group_codes(labels)) if options.group_by else [np.arange(len(X))]
         for group, members in zip(labels or [()], groups, strict=True):
             if group not in estimators:
-                estimators[group] = clone(fresh)
+                estimators[group] = copy.deepcopy(fresh)
             weights = None if chunk.weights is None else chunk.weights[members]
             with _points_named(chunk.place, members):
                 estimators[group].partial_fit(X[members], sample_weight=weights)

@@ -1,12 +1,11 @@
 """Feed files to streaming estimators, with a checkpoint to stop at and go on from."""
 
+import copy
 import os
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
-
-from sklearn.base import clone
 
 from ..core._checkpoint import load
 from ._group_archive import Streams, holds_groups, load_groups, save_groups
@@ -38,7 +37,7 @@ def feed(data: Data, job: Job, path: str | None) -> Streams:
 
     def from_the_start() -> Streams:
         record = {"settings": job.settings, "columns": [], "files": {}}
-        streams: Streams = {} if job.is_grouped else {(): clone(job.fresh)}
+        streams: Streams = {} if job.is_grouped else {(): copy.deepcopy(job.fresh)}
         return _feed(data, job, path, streams, record)
 
     return restarting(data, from_the_start)
@@ -50,9 +49,9 @@ def _resume(path: str, job: Job) -> tuple[Streams, dict[str, Any]]:
     else:
         streams = {(): (single := load(path))}
         names = [str(name) for name in getattr(single, "feature_names_in_", [])]
-        record = getattr(
-            single, "_command", {"settings": job.settings, "columns": names, "files": {}}
-        )
+        # One that Python saved has no record of options, but its parameters show these two.
+        settings = job.settings | _differences(single, job.fresh)
+        record = getattr(single, "_command", {"settings": settings, "columns": names, "files": {}})
     for estimator in streams.values():
         if type(estimator) is not type(job.fresh):
             raise InputError(
@@ -68,6 +67,13 @@ def _resume(path: str, job: Job) -> tuple[Streams, dict[str, Any]]:
     groups = f" in {len(streams):,} group(s)" * is_grouped
     note(f"resuming from {path}, which holds {n_rows:,} rows{groups}")
     return streams, record
+
+
+def _differences(held: Any, fresh: Any) -> dict[str, Any]:
+    """The parameters in which a checkpoint differs from what the options ask for."""
+    ours, theirs = fresh.get_params(), held.get_params()
+    names = (name for name in ("dependence", "memory") if name in ours and name in theirs)
+    return {f"--{name}": theirs[name] for name in names if theirs[name] != ours[name]}
 
 
 def _other_setting(path: str, name: str, value: Any) -> InputError:

@@ -119,3 +119,16 @@ def test_a_grouped_checkpoint_is_taken_for_nothing_else(run, frame):
     os.remove("c.npz")
     assert run("median", "t.csv", *SAVED).status == 0
     assert "made with --group-by unset" in run("median", "t.csv", "-g", "a", *SAVED).err
+
+
+def test_a_checkpoint_from_python_goes_on_only_with_its_own_settings(run, rng):
+    X = rng.normal(size=(50, 2))
+    np.savetxt("rows.csv", X, delimiter=",")
+    command = "median", "rows.csv", "--stream", "--checkpoint", "c.npz", "--json"
+    gm.StreamingMedian().fit(X).save("c.npz")
+    assert "made with --dependence none" in run(*command, "--dependence", "serial").err
+    assert "made with --memory 8000000" in run(*command, "--memory", "1MB").err
+    gm.StreamingMedian(memory=1_000_000, dependence="serial").fit(X).save("c.npz")
+    assert "made with --dependence serial" in run(*command, "--memory", "1MB").err
+    for _ in range(2):
+        assert run(*command, "--memory", "1MB", "--dependence", "serial").json["n_samples"] == 100

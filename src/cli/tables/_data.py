@@ -20,7 +20,7 @@ from ._messages import InputError, muted, note, quoted
 from ._numbers import NotANumber, NumberParser, is_missing, is_number
 from ._open import can_read_twice, is_folder, open_table
 from ._records import tidy_label
-from ._table import Block, Reading, Table
+from ._table import Block, Plan, Reading, Table
 
 _TOTALS = {"total", "totals", "grand total", "sum", "all", "average", "mean", "summe", "gesamt"}
 
@@ -150,6 +150,9 @@ class Data:
         reading, decoded = self.reading, columns.decoded()
         mark = reading.decimal or ("." if table.is_typed else None)
         parser = NumberParser(mark, table.may_group_by_points, reading.na_values)
+        table.plan = Plan(
+            columns.features + columns.weights, columns.labels + columns.empty, parser
+        )
         for block, later in itertools.pairwise(itertools.chain(table.read(decoded), [None])):
             assert block is not None
             n_totals = 0 if later or reading.keep_totals else _count_totals(table, block)
@@ -174,8 +177,9 @@ class Data:
             if self._are_automatic and (k := error.index % len(numeric)) < len(self.names):
                 raise TextInColumn(str(error), self.names[k], place(numeric, error.index)) from None
             raise
-        is_kept: Any = np.isfinite(values).all(axis=1)
-        if not is_kept.all():
+        is_kept: Any = np.ones(n, bool)
+        if not np.isfinite(values).all():
+            is_kept = np.isfinite(values).all(axis=1)
             if (is_infinite := np.isinf(values)).any():
                 where = place(numeric, int(is_infinite.argmax()))
                 raise InputError(f"{where}: the number is infinite, or beyond float64.")
@@ -208,7 +212,7 @@ class Data:
         chunk = Chunk(
             table.label, block.rows[:n], values[:, : len(columns.features)], weights, labels
         )
-        self.n_omitted += n - int(is_kept.sum())
+        self.n_omitted += n - int(np.count_nonzero(is_kept))
         chunk = chunk if is_kept.all() else chunk[is_kept]
         return replace(chunk, X=np.ascontiguousarray(chunk.X))
 

@@ -3,7 +3,7 @@
 import codecs
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
 import charset_normalizer
@@ -11,6 +11,7 @@ import charset_normalizer
 from ._messages import InputError, note
 
 LONGEST_LINE = 1 << 24  # characters
+_LONGEST_BYTES = 4 * LONGEST_LINE + 4
 _PIECE = 1 << 20
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -23,15 +24,14 @@ _MARKS = (
 
 class _Rejoined(io.RawIOBase):
     def __init__(self, start: bytes, rest: IO[bytes]) -> None:
-        self._start, self._rest = io.BytesIO(start), rest
+        self._start = io.BytesIO(start)
+        self._rest: Any = rest
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        data = self._start.read(len(buffer)) or self._rest.read(len(buffer))
-        buffer[: len(data)] = data
-        return len(data)
+        return self._start.readinto(buffer) or self._rest.readinto(buffer)
 
 
 def peek(stream: IO[bytes], count: int) -> tuple[bytes, IO[bytes]]:
@@ -72,14 +72,33 @@ class Lines:
     def __init__(self, label: str, stream: IO[bytes], encoding: str | None) -> None:
         start, stream = peek(stream, 1 << 16)
         encoding = encoding or _find_encoding(label, start)
-        self._text = io.TextIOWrapper(stream, encoding, errors="replace")
-        self._label, self.count = label, 0
+        self._label, self._stream, self._back, self.count = label, stream, io.BytesIO(), 0
+        # UTF-8 in lines that end in "\n" need not be decoded to be cut up.
+        is_ready = codecs.lookup(encoding).name in ("utf-8", "utf-8-sig") and b"\n" in start
+        self._text = None if is_ready else io.TextIOWrapper(stream, encoding, errors="replace")
+
+    def _fresh(self, size: int) -> bytes:
+        if self._text is not None:
+            text = self._text.read(size) + self._text.readline(LONGEST_LINE + 1)
+            return text.encode(errors="replace")
+        parts = [self._stream.read(size), self._stream.readline(_LONGEST_BYTES)]
+        while b"\r" in parts[-1] and not parts[-1].endswith(b"\n"):
+            parts.append(self._stream.readline(_LONGEST_BYTES))
+        data = b"".join(parts)
+        return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+
+    def take(self, size: int = _PIECE) -> bytes:
+        """As `piece`, but in UTF-8 that is not checked. The caller counts it or puts it back."""
+        data = self._back.read(size) + self._back.readline() or self._fresh(size)
+        return data + b"\n" if data and not data.endswith(b"\n") else data
+
+    def put_back(self, pieces: Iterable[bytes]) -> None:
+        self._back = io.BytesIO(b"".join([*pieces, self._back.read()]))
 
     def piece(self, size: int = _PIECE) -> str:
-        """The whole lines that cover `size` more characters; empty at the end."""
-        text = self._text.read(size) + self._text.readline(LONGEST_LINE + 1)
+        """The whole lines that cover `size` more bytes or characters; empty at the end."""
+        text = self.take(size).decode(errors="replace")
         text = text if self.count else text.lstrip("\ufeff")
-        text += "\n" if text and not text.endswith("\n") else ""
         self.count += text.count("\n")
         if len(text) - text.rfind("\n", 0, -1) - 2 > LONGEST_LINE:
             raise InputError(

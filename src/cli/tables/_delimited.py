@@ -5,23 +5,21 @@ import csv
 import io
 import itertools
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import IO, Any
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv
-
+from ...core._threads import thread_count
 from ._decoding import LONGEST_LINE, Lines
 from ._header import usual_width
 from ._messages import InputError, note
 from ._numbers import is_number
 from ._records import kept, table_of
-from ._table import Reading, Record, Table, TextBlock
+from ._regular import WHITESPACE, Form
+from ._table import Block, Reading, Record, Table
 
-WHITESPACE = " "
-_WIDEST_FOR_ARROW = 2000  # beyond which its work for each column costs more than it saves
+_MOST_THREADS = 8  # more would only wait for the one that takes their rows
 
 
 def read_delimited(label: str, stream: IO[bytes], reading: Reading) -> Table:
@@ -52,19 +50,35 @@ def read_delimited(label: str, stream: IO[bytes], reading: Reading) -> Table:
                 note_once(row, "passed over a row of empty cells")
         return list(kept(found, reading))
 
-    def rest(width: int) -> Iterator[list[Record] | TextBlock]:
-        before = lines.count
-        while piece := lines.piece():
-            ignores = any(r.start <= lines.count and r.stop > before for r in reading.ignore_rows)
-            rows = np.arange(before, lines.count) + 1
-            regular = None if ignores else _regular_block(piece, rows, delimiter, width)
-            yield regular or records(piece)
-            before = lines.count
+    def rest(width: int) -> Iterator[list[Record] | Block]:
+        form, threads = Form(delimiter, width), min(thread_count(reading.jobs), _MOST_THREADS)
+        ahead: deque[tuple[bytes, Future[Block | None]]] = deque()
+        reach = 1  # it grows, since what is read beyond an irregular piece is read again
+        with ThreadPoolExecutor(threads) as pool:
+            while True:
+                while len(ahead) < reach and (piece := lines.take()):
+                    ahead.append((piece, pool.submit(form.parse, piece, table.plan)))
+                if not ahead:
+                    return
+                block, first = ahead[0][1].result(), lines.count + 1
+                stop = first + (len(block.rows) if block else 0)
+                if block and not any(
+                    r.start < stop and r.stop > first for r in reading.ignore_rows
+                ):
+                    ahead.popleft()
+                    block.rows[:] += first
+                    lines.count, reach = stop - 1, min(reach + 1, 2 * threads)
+                    yield block
+                else:
+                    lines.put_back(piece for piece, _ in ahead)
+                    ahead, reach = deque(), 1
+                    yield records(lines.piece())
 
     head = records(text)
     while not head and (text := lines.piece()):
         head = records(text)
-    return table_of(label, head, rest, delimiter, reading)
+    table = table_of(label, head, rest, delimiter, reading)
+    return table
 
 
 def _reader(lines: Iterable[str], delimiter: str, strict: bool) -> Any:
@@ -106,33 +120,3 @@ def _find_delimiter(text: str) -> str:
         if score > most and not is_doubtful:
             best, most = delimiter, score
     return best
-
-
-def _regular_block(piece: str, rows: Any, delimiter: str, width: int) -> TextBlock | None:
-    """The piece, if each line is one full row that Arrow reads just as csv would."""
-    if not 1 < width <= _WIDEST_FOR_ARROW or not delimiter.isascii():
-        return None
-    if ("#" in piece or "`" in piece) and re.search(r'(?m)^[ "]*[#`]', piece):
-        return None
-    if '"' in piece and (piece.count('"') % 2 or ' "' in piece):
-        return None
-    if delimiter == WHITESPACE and any(gap in f"\n{piece}" for gap in ("\t", "  ", " \n", "\n ")):
-        return None
-    names, data = list(map(str, range(width))), piece.encode()
-    try:
-        table = pa.csv.read_csv(
-            pa.py_buffer(data),
-            pa.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
-            pa.csv.ParseOptions(delimiter=delimiter),
-            pa.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
-        )
-    except pa.ArrowInvalid:
-        return None
-    if len(table) != len(rows):
-        return None
-    columns, is_blank = [column.combine_chunks() for column in table.columns], pa.scalar(True)
-    for column in columns:
-        is_blank = pc.and_(is_blank, pc.equal(pc.utf8_trim_whitespace(column), ""))
-        if not pc.any(is_blank).as_py():
-            return TextBlock.of_columns(rows, columns)
-    return None

@@ -45,8 +45,10 @@ class NumberParser:
     """Parses one file's cells. The first that have a point or a comma settle the decimal mark."""
 
     def __init__(self, mark: str | None, may_group_by_points: bool, na_values: Sequence[str]):
-        self._mark, self._may_group_by_points = mark, may_group_by_points
+        self.mark, self._may_group_by_points = mark, may_group_by_points
         self._missing = pa.array([*MISSING, *(value.strip().lower() for value in na_values)])
+        usual = ("NA", "N/A", "NULL", "None", "<NA>", "#N/A")
+        self.spellings_of_missing = [*MISSING, *usual, *(value.strip() for value in na_values)]
         self._codes = [float(v.replace(",", ".")) for v in na_values if _is_plain(v)]
 
     def parse(self, cells: Any, place: Callable[[int], str]) -> Floats:
@@ -55,14 +57,14 @@ class NumberParser:
         return np.where(np.isin(values, self._codes), np.nan, values) if self._codes else values
 
     def _parse(self, cells: Any, place: Callable[[int], str]) -> Floats:
-        if self._mark is None:
-            self._mark = self._find_mark(cells, place)
-        if self._mark != ",":
+        if self.mark is None:
+            self.mark = self._find_mark(cells, place)
+        if self.mark != ",":
             try:
                 return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
             except pa.ArrowInvalid:
                 pass
-        mark, texts = self._mark or ".", pc.utf8_lower(pc.utf8_trim_whitespace(cells))
+        mark, texts = self.mark or ".", pc.utf8_lower(pc.utf8_trim_whitespace(cells))
         texts = pc.if_else(pc.is_in(texts, self._missing), None, texts)
         bad = pc.index(pc.match_substring_regex(texts, _PATTERNS[mark]), False).as_py()
         if bad >= 0:

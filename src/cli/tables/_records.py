@@ -13,7 +13,7 @@ from ._numbers import is_number
 from ._table import Block, Reading, Record, Table, TextBlock
 
 # Given the table's width, a reader gives its remaining rows: as records, or ready blocks.
-Rest: TypeAlias = Callable[[int], Iterable[list[Record] | TextBlock]]
+Rest: TypeAlias = Callable[[int], Iterable[list[Record] | Block]]
 
 
 def kept(records: Iterable[Record], reading: Reading) -> Iterator[Record]:
@@ -90,7 +90,7 @@ def table_of(label: str, head: list[Record], rest: Rest, delimiter: str, reading
 
     def blocks() -> Iterator[Block]:
         for part in itertools.chain([head[header.first :]], rest(width)):
-            if isinstance(part, TextBlock):
+            if not isinstance(part, list):
                 yield part
             elif records := list(fitted(part)):
                 yield TextBlock.of_records(records, has_stored=not delimiter)

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ...core._types import Array, Floats
 from ._messages import InputError
+from ._numbers import NumberParser
 
 BLOCK_CELLS = 1 << 17
 
@@ -27,6 +28,7 @@ class Reading:
     ignore_rows: Sequence[range] = ()
     na_values: Sequence[str] = ()
     keep_totals: bool = False
+    jobs: int | None = None
 
     def wanted(self, first: int, count: int) -> Array:
         """Which of the `count` rows after row `first` are read, counted from 0."""
@@ -93,6 +95,14 @@ class TextBlock:
         return (self.cells if self.unmarked is None else self.unmarked).take(self._places(columns))
 
 
+class Plan(NamedTuple):
+    """What will be asked of each block, so that a reader can prepare it on another thread."""
+
+    numbers: list[int]
+    texts: list[int]
+    parser: NumberParser
+
+
 @dataclass
 class Table:
     label: str
@@ -103,6 +113,7 @@ class Table:
     is_typed: bool = False
     whole: Array | None = None  # all the numbers, if they can be had without reading them
     header_row: int | None = None
+    plan: Plan | None = None
     # From the file's types: why a column holds no numbers, or why that cannot be told.
     not_numbers: dict[int, str] = field(default_factory=dict)
     doubts: dict[int, str] = field(default_factory=dict)

@@ -3,13 +3,15 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from .._types import Array
-from ._columns import Columns, columns_of_matrix
 from ._marks import Marks, as_stored, marks_within, with_nan
+
+if TYPE_CHECKING:
+    from ._columns import Columns
 
 Key = tuple[Any, ...]
 
@@ -86,9 +88,11 @@ class Source:
         """All the values, if they are one array in memory that has no mask or mark."""
         return None
 
-    def columns(self) -> Columns | None:
+    def columns(self) -> "Columns | None":
         """The values column by column, if they are a table in memory that lies that way."""
         plain = self.plain
+        from ._columns import columns_of_matrix  # here, or importing the package would load Numba
+
         return None if plain is None else columns_of_matrix(plain)
 
     @property

@@ -24,6 +24,7 @@ import numpy as np
 from numba.core import config, types
 from numba.core.caching import CompileResultCacheImpl, NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from .._files import atomic_write
@@ -56,7 +57,9 @@ class KernelCache(NullCache):
             if payload := _intact(place / entry):
                 with suppress(OSError):
                     os.utime(place / entry.parent)  # tells other versions that this one is in use
-                target_context.refresh()
+                # Compiled code needs only the runtime. Numba's `refresh` would also import all that
+                # it can compile, SciPy's BLAS included, which takes a third of a second.
+                rtsys.initialize(target_context)
                 return CompileResult._rebuild(target_context, *pickle.loads(payload))
         return None
 
