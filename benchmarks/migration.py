@@ -5,6 +5,8 @@ row differs from its peer by more than its bound.
 """
 
 import importlib
+import importlib.util
+import os
 import re
 import shutil
 import subprocess
@@ -17,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import geomedian as gm
-from benchmarks.harness import table
+from benchmarks.harness import seconds, table
 
 PAGE = Path(__file__).parents[1] / "docs" / "migration.md"
 Names = dict[str, Any]
@@ -99,13 +101,10 @@ def _labelled() -> Names:
 
 def _numbers(result: Any) -> Any:
     """Any row's result as one flat array."""
-    if isinstance(result, gm.Composite):  # in the order of odc-algo's variables
-        names = ("median", "cosine_mad", "euclidean_mad", "bray_curtis_mad", "count")
-        result = [getattr(result, name) for name in names]
-    elif isinstance(result, gm.StreamingLogisticRegression):
+    if isinstance(result, gm.StreamingLogisticRegression):
         result = [result.intercept_, result.coef_]
     elif hasattr(result, "data_vars"):
-        result = list(result.data_vars.values())
+        result = [result[name] for name in sorted(result.data_vars)]
     if isinstance(result, list):
         return np.concatenate([_numbers(part) for part in result])
     return np.asarray(result).ravel()
@@ -193,9 +192,71 @@ def _compare(peer: str, cell: str, theirs: str, ours: str) -> list[Any]:
     return [difference, "agrees" if difference <= check.bound else "DIFFERS"]
 
 
+def _landsat() -> Iterator[list[Any]]:
+    """Composites of a real stack, against ours in float64, which is certified."""
+    import xarray as xr
+    from odc.algo import geomedian_with_mads
+
+    stored = np.load(Path(os.environ["GEOMEDIAN_DATA"], "landsat.npz"))
+    values, names = stored["bands"], [f"B{k}" for k in range(2, 8)]
+    ds = xr.Dataset(
+        {name: (("time", "y", "x"), values[:, j], {"nodata": 0}) for j, name in enumerate(names)},
+        {"time": stored["dates"], "y": stored["y"], "x": stored["x"]},
+    ).chunk(time=1)
+    floats = ds.where(ds != 0).astype("f4").drop_attrs()
+    X = np.where((values == 0).any(axis=1, keepdims=True), np.nan, values)
+    count = np.isfinite(X[:, 0]).sum(axis=0)
+    ours = gm.composite_dataset(floats.astype("f8")).compute()
+    is_unique = count > 2  # any point between two dates is a median
+
+    def bands(composite: Any) -> Any:
+        return composite[names].to_dataarray().transpose(..., "y", "x").values.astype(float)
+
+    def total(composite: Any) -> Any:
+        return np.nansum(np.linalg.norm(X - bands(composite), axis=1), axis=0)[is_unique]
+
+    def theirs(X: Any, **options: Any) -> Any:
+        return geomedian_with_mads(X, reshape_strategy="yxbt", **options)
+
+    calls = {
+        "`composite_dataset`, uint16": lambda: gm.composite_dataset(ds),
+        "`composite_dataset`, float32": lambda: gm.composite_dataset(floats),
+        "`geomedian_with_mads`, uint16": lambda: theirs(ds),
+        "`geomedian_with_mads`, float32": lambda: theirs(floats),
+        "the same with `eps=1e-6`": lambda: theirs(floats, eps=1e-6),
+    }
+    times = seconds(*(lambda call=call: call().compute() for call in calls.values()))
+    for (name, call), time in zip(calls.items(), times, strict=True):
+        found = call().compute()
+        gaps = np.abs(bands(found) - bands(ours)).max(axis=0)[is_unique]
+        mads = [abs(found[k] / ours[k] - 1).values[is_unique] for k in ("emad", "smad", "bcmad")]
+        yield [
+            name,
+            1000 * time,
+            float(np.median(gaps)),
+            float(gaps.max()),
+            float((total(found) / total(ours) - 1).max()),
+            float(np.nanmedian(mads)),
+            int((found["count"] != count).sum()),
+        ]
+
+
 def main() -> int:
     rows = [[row[0], f"`{row[2]}`", *_compare(*row)] for row in _rows()]
     table("Migration", ["peer", "call", "relative difference", "verdict"], rows)
+    if "GEOMEDIAN_DATA" in os.environ and importlib.util.find_spec("odc"):
+        header = [
+            "call",
+            "ms",
+            "typical gap",
+            "largest gap",
+            "excess",
+            "deviations",
+            "wrong counts",
+        ]
+        table("A Landsat 8 stack", header, _landsat())
+    else:
+        print("\nThe Landsat stack needs odc-algo, and its folder in GEOMEDIAN_DATA.")
     return int(any(row[-1] == "DIFFERS" for row in rows))
 
 
