@@ -72,7 +72,7 @@ class Stratified:
     def n_strata(self) -> int:
         """They take half of the memory, and the rows that wait to join them the other half."""
         fewest = min(128, max(32, (1 << 22) // self.p))
-        return max(fewest, self.memory // (16 * (2 * self.p + 5)))
+        return max(fewest, self.memory // (16 * (2 * self.p + 3)))
 
     @property
     def n_waiting(self) -> int:

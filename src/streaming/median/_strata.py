@@ -129,7 +129,7 @@ def regroup(
     if not all(map_in_order(describe, firsts, None)):
         raise Overflow("The distances between these rows overflow float64. Rescale the data.")
 
-    least = 0.0 if last is None else 0.95 * last.least_gain  # spares the tree its lowest levels
+    least = 0.0 if last is None else 0.7 * last.least_gain  # spares the tree its lowest levels
     ends, least = _cut(records, count, items.weight, outlook, least)
     k, squares = len(ends) - 1, _as_input(items.squares)
     out = np.empty((k, width)), np.empty((k, width)), np.empty(k), np.empty(k), np.empty(k)
