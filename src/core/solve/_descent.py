@@ -49,8 +49,9 @@ def descend(
     if is_plain and (run := problem.descend_at_once(start, (tol, max_iter, tests_rows))):
         return run
     walk = problem.walk(start)
-    states, vectors = np.zeros(1, solver.STATE), np.zeros((solver.N_VECTORS, walk.size))
+    states, vectors = np.zeros(1, solver.STATE), np.empty((solver.N_VECTORS, walk.size))
     state, step = states[0], vectors[solver.STEP]
+    step[:] = 0.0  # the solver writes the others before it reads them, and they can be long
     solver.reset(states, tol, max_iter, tests_rows)
     walk.prepare(state)
     if preconditioner is not None:
