@@ -133,6 +133,7 @@ class Scene:
         return {dim: size for dim, size in model.sizes.items() if dim != self._dim}
 
     def reduce(self, reduction: Reduction, descriptions: Mapping[str, str], progress: bool) -> Any:
+        key: Hashable
         for key in descriptions:
             if key in self._bands or key in self._others or key in self._coordinates:
                 raise ValueError(
