@@ -125,5 +125,7 @@ def test_resuming_equals_never_having_stopped(rng, median, stop, tmp_path):
 
 
 def test_state_does_not_grow(rng, median):
+    if isinstance(median, gm.StreamingMedian):  # which fills its memory before it stays flat
+        median = gm.StreamingMedian(memory=100_000)
     fit = clone(median).fit(rng.normal(size=(10_000, 3)) for _ in range(50))
     assert len(pickle.dumps(fit)) < 400_000  # a thirtieth of the rows
