@@ -50,6 +50,7 @@ _HOMES = {
     "Composite": ".euclidean.many._composite",
     "composite_dataset": ".euclidean.many._dataset",
     "federated_median": ".euclidean._federated",
+    "AffineMedian": ".analysis.affine._estimator",
     "KMedians": ".analysis.k_medians._estimator",
     "MedianPCA": ".analysis.pca._estimator",
     "ConditionalMedian": ".analysis.conditional._estimator",
@@ -73,6 +74,7 @@ if TYPE_CHECKING:
     from .analysis._plots import plot_cloud as plot_cloud
     from .analysis._plots import plot_curves as plot_curves
     from .analysis._plots import plot_history as plot_history
+    from .analysis.affine._estimator import AffineMedian as AffineMedian
     from .analysis.conditional._estimator import ConditionalMedian as ConditionalMedian
     from .analysis.k_medians._estimator import KMedians as KMedians
     from .analysis.pca._estimator import MedianPCA as MedianPCA

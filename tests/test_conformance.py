@@ -20,6 +20,8 @@ ESTIMATORS = [
     gm.StreamingLogisticRegression(constraint=gm.L2Ball(5.0)),
     gm.StreamingLinearRegression(),
     gm.StreamingLinearRegression(method="asgd"),
+    gm.AffineMedian(),
+    gm.AffineMedian(shape="winsorised", inference=True),
     gm.KMedians(3),
     gm.MedianPCA(),
     gm.MedianPCA(2),

@@ -58,6 +58,7 @@ ESTIMATORS = {
     "OnlineStandardizer": gm.OnlineStandardizer,
     "StreamingLogisticRegression": gm.StreamingLogisticRegression,
     "StreamingLinearRegression": gm.StreamingLinearRegression,
+    "AffineMedian": gm.AffineMedian,
     "KMedians": functools.partial(gm.KMedians, 2, init=X[:2]),
     "MedianPCA": gm.MedianPCA,
     "ConditionalMedian": functools.partial(gm.ConditionalMedian, 0.05),

@@ -1,0 +1,1 @@
+"""The affine-equivariant median and its shape."""
