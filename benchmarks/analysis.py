@@ -1,5 +1,7 @@
-"""k-medians against k-means, and where each PCA holds: python -m benchmarks.analysis"""
+"""The analysis estimators: python -m benchmarks.analysis [clusters | axes | memory | tables ...]"""
 
+import sys
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +11,8 @@ from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 
 import geomedian as gm
-from benchmarks.harness import machine, seconds, table
+from benchmarks import analysis_tables
+from benchmarks.harness import machine, peak_megabytes, seconds, table
 
 
 def clusters() -> Iterator[list[Any]]:
@@ -32,13 +35,13 @@ def clusters() -> Iterator[list[Any]]:
 
 
 def axes() -> Iterator[list[Any]]:
-    """The angle between the two leading axes found and the true ones, the median of 10 runs."""
+    """The angle between the two leading axes found and the true ones, the median of 5 runs."""
     cases = [(50, "none", 0.0), (50, "scattered", 0.1), (50, "scattered", 0.3)]
-    cases += [(50, "along one axis", share) for share in (0.02, 0.05, 0.1)]
+    cases += [(50, "along one axis", share) for share in (0.02, 0.05, 0.3)]
     cases += [(10, "along one axis", share) for share in (0.1, 0.2)]
     for p, kind, share in cases:
         angles = []
-        for seed in range(10):
+        for seed in range(5):
             rng = np.random.default_rng(seed)
             X, count = rng.normal(size=(20_000, p)) * ([3, 2] + [1] * (p - 2)), int(20_000 * share)
             if kind == "scattered":
@@ -46,8 +49,9 @@ def axes() -> Iterator[list[Any]]:
             else:
                 X[:count, -1] = 100 * rng.choice([-1, 1], count)
             rng.shuffle(X)
-            fits = [PCA(2).fit(X), gm.MedianPCA(2).fit(X), gm.MedianPCA(2).partial_fit(X)]
+            fits = [PCA(2).fit(X), gm.MedianPCA(2).fit(X)]
             fits.append(gm.MedianPCA(2, method="spherical").fit(X))
+            fits.append(gm.MedianPCA(2, trim=True).fit(X))
             angles.append([subspace_angles(f.components_.T, np.eye(p, 2)).max() for f in fits])
         yield [
             p,
@@ -56,17 +60,41 @@ def axes() -> Iterator[list[Any]]:
         ]
 
 
+def memory() -> Iterator[list[Any]]:
+    cases = [("MedianPCA()", {}), ("n_components=2", {"n_components": 2})]
+    cases += [('method="spherical"', {"method": "spherical"}), ("trim=True", {"trim": True})]
+    X = np.random.default_rng(0).standard_t(3, size=(500_000, 20))
+    for name, options in cases:
+        fit = gm.MedianPCA(**options).fit
+        yield [name, *(peak_megabytes(lambda: fit(part)) for part in (X[:50_000], X))]  # noqa: B023
+
+
+TABLES = {
+    "clusters": (
+        "100,000 × 50, 8 clusters, one start",
+        ["data", "KMeans, s", "passes", "KMedians, s", "passes", "ratio", "mean distance, ratio"],
+        clusters,
+    ),
+    "axes": (
+        "Degrees off the true plane: 20,000 rows, deviations 3, 2, 1, ...",
+        ["p", "outliers", "PCA", "covariation", "spherical", "trim=True"],
+        axes,
+    ),
+    "memory": (
+        "MedianPCA's peak memory beyond the data, 20 columns, MB",
+        ["options", "50,000 rows", "500,000 rows"],
+        memory,
+    ),
+    "tables": (
+        "Real tables in file order",
+        ["check", "tables", "failed", "warned", "median", "worst", "limit"],
+        analysis_tables.outcomes,
+    ),
+}
+
 if __name__ == "__main__":
     print(machine())
-    header = [
-        "data",
-        "KMeans, s",
-        "passes",
-        "KMedians, s",
-        "passes",
-        "ratio",
-        "mean distance, ratio",
-    ]
-    table("100,000 × 50, 8 clusters, one start", header, clusters())
-    header = ["p", "outliers", "PCA", "covariation", "covariation, online", "spherical"]
-    table("Degrees off the true plane: 20,000 rows, deviations 3, 2, 1, ...", header, axes())
+    warnings.filterwarnings("ignore", "Component . owes its place")
+    for name in sys.argv[1:] or TABLES:
+        title, header, rows = TABLES[name]
+        table(title, header, rows())

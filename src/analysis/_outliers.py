@@ -19,23 +19,30 @@ from ..euclidean._flat_task import FlatTask, check_task
 from ..euclidean._inner_product import InnerProduct
 from ..euclidean._solve import solve
 from ..euclidean.sweeps._flat_problem import Point
-from ._counted import Counted, count_rows
+from ._concentration import Whitening, find_whitening
+from ._counted import Counted, Mapped, count_rows
 from ._depth import depths_of, whitened_ranks
 
 _FENCE = 4.0  # robust deviations of the distance, beyond its median
+_SHAPE_ROWS = 8192
 
 
 class SpatialOutlierDetector(OutlierMixin, EstimatorBase):
     """Flags the rows of least spatial depth, with −1, as scikit-learn's detectors do.
 
-    Depth is centre-outward, so it suits one cloud of features on like scales. It does not see
-    a point in the gap between two clusters.
+    Depth is centre-outward, so it suits one cloud, and does not see a point in the gap between
+    two clusters. For a table whose columns differ in units or are correlated, set `affine`.
 
     Parameters
     ----------
     contamination : float in (0, 0.5]
         The share of the training rows that is flagged. Rows of equal depth go together, and with
         one feature, all rows beyond the reference have the depth 0.
+    affine : bool
+        Whether depth is measured where the bulk of the rows is round. That takes its covariance
+        from the closest 75% of the rows, or fewer if `contamination` is above a quarter (the
+        minimum covariance determinant). The columns' units then do not matter. With few rows a
+        column the correlations are shrunk, and with fewer than about 1.3 they are ignored.
     trim : bool
         Whether rows far from the median are kept out of the reference. Otherwise a tight group
         of outliers lends depth to itself.
@@ -59,12 +66,15 @@ class SpatialOutlierDetector(OutlierMixin, EstimatorBase):
 
     _inner: InnerProduct
     _reference: tuple[Array, Floats | None]
+    _whitening: Whitening | None = None
+    affine = False  # for pickles from before it
     offset_: float
 
     def __init__(
         self,
         contamination: float = 0.1,
         *,
+        affine: bool = False,
         trim: bool = True,
         max_samples: int | None = 4096,
         inner_product: ArrayLike | None = None,
@@ -73,6 +83,7 @@ class SpatialOutlierDetector(OutlierMixin, EstimatorBase):
         progress: bool = False,
     ) -> None:
         self.contamination = contamination
+        self.affine = affine
         self.trim = trim
         self.max_samples = max_samples
         self.inner_product = inner_product
@@ -87,15 +98,24 @@ class SpatialOutlierDetector(OutlierMixin, EstimatorBase):
         rows.require_data()
         share = check_real("contamination", self.contamination, 0, 0.5, "(]")
         check_flag("trim", self.trim)
+        check_flag("affine", self.affine)
+        if self.affine and self.inner_product is not None:
+            raise ValueError("affine=True finds its own metric, and takes no inner_product.")
         most = (
             rows.n if self.max_samples is None else check_integer("max_samples", self.max_samples)
         )
         names = ("inner_product", "n_jobs", "progress")
         task = check_task((rows.p,), **{name: getattr(self, name) for name in names})
         counted = count_rows(rows, check_weights(sample_weight, rows.n, "sample_weight"))
-        core = _trimmed(counted, task) if self.trim else counted
-        core = core.sample(most, check_random_state(self.random_state))
-        core = Counted(Rows(np.array(core.rows.block(0, core.rows.n))), core.weights)
+        rng, whitening = check_random_state(self.random_state), None
+        if self.affine:
+            some = counted.sample(max(_SHAPE_ROWS, 20 * rows.p), rng)
+            table = np.array(some.rows.block(0, some.rows.n), np.float64)
+            whitening = find_whitening(table, some.weights, 1 - max(share, 0.25))
+            counted = Counted(Rows(Mapped(counted.rows, rows.p, whitening)), counted.weights)
+        core = (_trimmed(counted, task) if self.trim else counted).sample(most, rng)
+        weights = None if core.weights is None else core.weights.copy()
+        core = Counted(Rows(np.array(core.rows.block(0, core.rows.n))), weights)
         depths = [
             depths_of(whitened_ranks(counted.rows.block(start), core, task.inner, task.n_jobs))
             for start in with_progress(counted.rows.starts, task.progress, "blocks")
@@ -103,13 +123,19 @@ class SpatialOutlierDetector(OutlierMixin, EstimatorBase):
         offset = _threshold(np.concatenate(depths), counted.weights, share)
         reference = core.rows.source[()], core.weights
         return self._commit(
-            rows.p, rows.names, offset_=offset, _reference=reference, _inner=task.inner
+            rows.p,
+            rows.names,
+            offset_=offset,
+            _reference=reference,
+            _inner=task.inner,
+            _whitening=whitening,
         )
 
     def score_samples(self, X: Any) -> Floats:
         """Each row's spatial depth among the reference rows; lower is more outlying."""
 
         def depths(block: Array) -> Floats:
+            block = block if self._whitening is None else self._whitening(block)
             core = Counted(Rows(self._reference[0]), self._reference[1])
             return depths_of(whitened_ranks(block, core, self._inner, check_n_jobs(self.n_jobs)))
 

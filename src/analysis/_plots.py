@@ -20,6 +20,7 @@ from ..euclidean._functions import geometric_quantile
 from ..euclidean._quadrature import quadrature_weights
 from ..euclidean.starts._sample import spread_indices
 from ..streaming.averaged_gradient._estimator import AveragedGradientMedian
+from ._numeric_columns import numeric_columns
 
 _DATA, _MEDIAN, _CONTOUR = "#8a949e", "#c2331f", "#1f5f9e"
 _MOST_POINTS, _MOST_CURVES, _WIDEST_EXACT_BAND = 5000, 100, 1024
@@ -67,6 +68,7 @@ def plot_cloud(
     columns: Sequence[int | str] = (0, 1),
     level: float | None = 0.95,
     contours: Sequence[float] = (0.5, 0.75, 0.9),
+    nan_policy: str = "raise",
     ax: Any = None,
 ) -> Any:
     """Two columns of a cloud, with its median, a confidence ellipse and quantile contours.
@@ -74,27 +76,33 @@ def plot_cloud(
     Parameters
     ----------
     X : array-like of shape (n, p)
-        At most 5,000 rows are drawn.
+        At most 5,000 rows are drawn. A frame's columns of text, dates or categories are ignored.
     median : fitted median, optional
         By default the exact one.
     weights : array-like of shape (n,), optional
     columns : pair of int or str
+        Names, or positions among the columns of numbers.
     level : float or None
         Of the ellipse for these two coordinates of the median.
     contours : sequence of float in (0, 1)
         Each joins the geometric quantiles whose directions have this length and lie in the plane
         of the two columns. It is not the share of the rows inside.
+    nan_policy : {"raise", "omit"}
+        For the default median. A fitted one brings its own.
     ax : Matplotlib axes, optional
     """
     X, weights = enter_together(X, weights=weights)
-    rows = table_rows(X)
     if len(columns) != 2:
         raise ValueError(f"columns must name two columns; got {columns!r}.")
+    named = [column for column in columns if isinstance(column, str)]
+    X = numeric_columns(X, named, getattr(median, "feature_names_in_", None))
+    rows = table_rows(X)
     pair = [_position(column, rows) for column in columns]
     radii = [check_real("contours", radius, 0, 1) for radius in contours]
     level = None if level is None else check_real("level", level, 0, 1)
     if median is None:
-        median = GeometricMedian(inference=level is not None).fit(X, sample_weight=weights)
+        median = GeometricMedian(inference=level is not None, nan_policy=nan_policy)
+        median.fit(X, sample_weight=weights)
     centre = _estimate(median, rows.p)[pair]
     angles = np.linspace(0, 2 * np.pi, 97)
     circle = np.column_stack([np.cos(angles), np.sin(angles)])

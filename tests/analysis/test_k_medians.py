@@ -46,10 +46,23 @@ def test_distant_outliers_get_no_centre(seed, k, p, spread):
         assert worst_gap(KMeans(k, random_state=seed).fit(X).cluster_centers_, centres) > 4
 
 
-def test_no_contamination_finds_a_small_cluster(rng):
-    X = rng.normal(size=(1000, 2))
-    X[:10] += 500
-    assert np.bincount(gm.KMedians(2, contamination=0).fit_predict(X)).min() == 10
+@pytest.mark.parametrize("n_init", [1, 4, 16])
+@pytest.mark.parametrize(
+    ("n", "small", "gap", "contamination"),
+    [
+        (1000, 10, 500, 0),
+        (1000, 50, 20, 0),
+        (1000, 50, 20, 0.02),
+        (1000, 80, 20, 0.06),
+        (30_000, 3, 1e5, 0),
+    ],
+)
+def test_a_cluster_above_the_contamination_is_found(n, small, gap, contamination, n_init):
+    for seed in range(3):
+        X = np.random.default_rng(seed).normal(size=(n, 2))
+        X[:small] += gap
+        fit = gm.KMedians(2, contamination=contamination, n_init=n_init, random_state=seed)
+        assert np.bincount(fit.fit_predict(X)).min() == small
 
 
 def test_no_cluster_is_empty(rng):
@@ -94,14 +107,32 @@ def test_online_is_the_recursion(rng):
     assert not hasattr(fit, "labels_")
 
 
-def test_online_is_near_the_batch_and_notices_a_sorted_stream(rng):
-    X, centres = blobs(rng, 60_000, 4, 5)
+@pytest.mark.parametrize("has_init", [False, True])
+@pytest.mark.parametrize("column", [None, 1, 4])
+@pytest.mark.parametrize(("n", "tolerance"), [(20_000, 1e-8), (150_000, 0.04)])
+def test_online_is_near_the_batch_in_any_order(rng, n, tolerance, column, has_init):
+    X, centres = blobs(rng, n, 4, 5)
     X[::40] *= 1e4
-    online = gm.KMedians(4).fit(np.array_split(X, 7))
-    assert worst_gap(online.cluster_centers_, gm.KMedians(4).fit(X).cluster_centers_) < 0.03
+    X = X if column is None else X[np.argsort(X[:, column])]
+    options = {"init": centres if has_init else None, "n_init": 2}
+    online = gm.KMedians(4, **options).fit(np.array_split(X, 7)).cluster_centers_
+    assert worst_gap(online, gm.KMedians(4, **options).fit(X).cluster_centers_) < tolerance
+
+
+def test_a_misled_recursion_with_a_chosen_step_warns(rng):
+    X, centres = blobs(rng, 20_000, 4, 5)
     with pytest.warns(gm.ConvergenceWarning, match="random order"):
-        online.fit(np.array_split(X[np.argsort(X[:, 1])], 7))
-    assert worst_gap(online.cluster_centers_, centres) < 0.4
+        online = gm.KMedians(4, step=2.0).fit(np.array_split(X[np.argsort(X[:, 4])], 7))
+    assert worst_gap(online.cluster_centers_, centres) < 0.1
+
+
+def test_a_small_sample_answers_with_a_warning(rng):
+    X = blobs(rng, 40_000, 2, 3)[0]
+    later = X[:20_000] + np.array([0, 0, 9])
+    fit = gm.KMedians(2).fit(X).partial_fit(later)
+    exact = gm.KMedians(2).fit(np.vstack([X, later])).cluster_centers_
+    with pytest.warns(gm.ConvergenceWarning, match="sample of only"):
+        assert worst_gap(fit.cluster_centers_, exact) < 0.15
 
 
 def test_on_a_sphere_and_on_matrices(rng):

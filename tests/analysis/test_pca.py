@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -61,14 +63,66 @@ def test_holds_under_scattered_outliers(rng, method, far):
 def test_a_tenth_far_along_one_axis_makes_it_a_leading_one(rng, method, p, place):
     X = rng.normal(size=(4000, p)) * ([3, 2] + [1] * (p - 2))
     X[:400, -1] = 100 * rng.choice([-1, 1], 400)
-    fit = gm.MedianPCA(3, method=method).fit(X)
+    with (
+        pytest.warns(UserWarning, match=f"Component {place} .* trim=True")
+        if p > 10
+        else nullcontext()
+    ):
+        fit = gm.MedianPCA(3, method=method).fit(X)
     assert abs(fit.components_[place, -1]) > 0.95
     assert fit.explained_variance_[place] < 2  # which gives it away
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_online_is_near_the_exact_and_notices_disorder(rng, method):
-    X = rng.standard_t(3, size=(60_000, 6)) * [5, 3, 1, 1, 1, 1] + 100
+@pytest.mark.parametrize(
+    ("share", "far", "sides"), [(0.05, 100, 2), (0.3, 1e200, 1), (0.15, 8, 2), (0.2, 9, 1)]
+)
+def test_trimming_gives_the_clean_axes(rng, method, share, far, sides):
+    X, count = rng.normal(size=(5000, 50)) * ([3, 2] + [1] * 48), int(5000 * share)
+    clean = gm.MedianPCA(2, method=method).fit(X[count:])
+    direction = np.append([0, 0], rng.normal(size=48))
+    X[:count] += np.outer(
+        far * rng.choice([1, -1][:sides], count), direction / np.linalg.norm(direction)
+    )
+    for name in ("fit", "partial_fit"):
+        fit = getattr(gm.MedianPCA(2, method=method, trim=True), name)(X)
+        assert tilt(fit, clean.components_) < 1.5
+        assert_allclose(fit.explained_variance_, clean.explained_variance_, rtol=0.05)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("p", [3, 30])
+def test_heavy_tails_alone_give_no_warning_and_survive_trimming(rng, p):
+    X = rng.normal(size=(3000, p)) * ([4, 3] + [1] * (p - 2)) / rng.normal(size=(3000, 1))
+    for trim in (False, True):
+        assert tilt(gm.MedianPCA(2, trim=trim).fit(X), np.eye(p)[:2]) < 5
+
+
+@pytest.mark.parametrize("is_weighted", [False, True])
+@pytest.mark.parametrize("n", [60_000, 60_001])
+def test_variances_of_many_rows_are_exact(rng, n, is_weighted):
+    X = np.column_stack([rng.standard_cauchy((n + 500, 4)), rng.integers(0, 3, n + 500)])
+    X[rng.choice(len(X), 500, replace=False), 1] = np.nan
+    X, counts = X[np.argsort(X[:, 0])], rng.integers(0, 4, len(X))
+    counts = counts if is_weighted else np.ones_like(counts)
+    fit = gm.MedianPCA(method="spherical", nan_policy="omit")
+    scores = fit.fit(X, sample_weight=counts if is_weighted else None).transform(
+        X.repeat(counts, 0)
+    )
+    expected = median_abs_deviation(scores, scale="normal", nan_policy="omit") ** 2
+    assert_allclose(fit.explained_variance_, expected, rtol=1e-11)
+
+
+@pytest.mark.parametrize("column", [0, 2])
+def test_a_sorted_stream_that_fits_its_sample_is_exact(rng, column):
+    X = rng.lognormal(size=(20_000, 3)) * [5, 3, 1]
+    online = gm.MedianPCA().fit(np.array_split(X[np.argsort(X[:, column])], 3))
+    assert_allclose(online.covariation_, gm.MedianPCA().fit(X).covariation_, atol=1e-7)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_online_is_near_the_exact_in_any_order(rng, method):
+    X = rng.standard_t(3, size=(120_000, 6)) * [5, 3, 1, 1, 1, 1] + 100
     exact = gm.MedianPCA(2, method=method).fit(X)
     online = gm.MedianPCA(2, method=method).fit(np.array_split(X, 11))
     resumed = gm.MedianPCA(2, method=method).fit(X[:9000]).partial_fit(X[9000:])
@@ -76,9 +130,10 @@ def test_online_is_near_the_exact_and_notices_disorder(rng, method):
         assert tilt(fit, exact.components_) < 0.5
         assert_allclose(fit.eigenvalues_, exact.eigenvalues_, rtol=0.02)
         assert_allclose(fit.explained_variance_, exact.explained_variance_, rtol=0.12)
-    with pytest.warns(gm.ConvergenceWarning, match="random order"):
-        online.fit(np.array_split(X[np.argsort(X[:, 0])], 11))
-    assert tilt(online, exact.components_) < 5
+    for column in (0, 5):
+        online.fit(np.array_split(X[np.argsort(X[:, column])], 11))
+        assert tilt(online, exact.components_) < 0.5
+        assert_allclose(online.center_, exact.center_, atol=0.06)
 
 
 @pytest.mark.parametrize("method", ["fit", "partial_fit"])

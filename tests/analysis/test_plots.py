@@ -1,5 +1,7 @@
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
@@ -20,6 +22,22 @@ def test_ellipse_is_the_test_region_and_contours_have_their_rank(rng, ax):
     for point in ax.patches[0].get_xy():
         assert_allclose(fit.wald_test(point).statistic, chi2.ppf(0.95, 2))
     assert_allclose(gm.spatial_depth(ax.lines[1].get_xydata(), X), 0.4, atol=0.005)
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas, pa.table])
+def test_a_frame_may_have_columns_that_are_no_numbers(rng, ax, convert):
+    numbers = pd.DataFrame(rng.normal(size=(40, 3)), columns=["a", "b", "c"])
+    numbers.loc[5, "b"] = np.nan
+    others = {"name": "x", "day": pd.Timestamp("2020-01-01"), "kind": pd.Categorical(["u"] * 40)}
+    frame = convert(numbers.assign(**others)[["name", "a", "day", "b", "kind", "c"]])
+    gm.plot_cloud(frame, columns=["c", "a"], contours=[0.5], nan_policy="omit", ax=ax)
+    assert_allclose(ax.lines[0].get_xydata()[0], gm.geometric_median(numbers.dropna())[[2, 0]])
+    assert_allclose(ax.collections[0].get_offsets(), numbers[["c", "a"]])
+    pair = gm.GeometricMedian(inference=True).fit(numbers[["a", "c"]])
+    gm.plot_cloud(frame, pair, contours=(), ax=ax)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("a", "c")
+    with pytest.raises(ValueError, match="Column 'name' of X has text"):
+        gm.plot_cloud(frame, columns=["a", "name"], ax=ax)
 
 
 def test_band_is_the_estimators(rng, ax):

@@ -8,7 +8,7 @@ from ...core._checkpoint import stored
 from ...core._optional import with_progress
 from ...core._types import Array, Floats
 from ._clouds import Cloud
-from ._seeding import capped_cost, distance_cap, seed
+from ._seeding import capped_cost, distance_cap, rival_costs, seed
 
 
 class TooFewRows(ValueError):
@@ -38,11 +38,12 @@ def cluster(
     cloud: Cloud, search: Search, rng: np.random.Generator, progress: bool = False
 ) -> Clustering:
     runs: list[Clustering] = []
+    size = max(1024, 32 * search.k)
+    favour = _favour(cloud, size, search, rng)
     for _ in with_progress(range(search.n_init if search.init is None else 1), progress, "starts"):
         centres = search.init
         if centres is None:
-            sample = cloud.sample(max(1024, 32 * search.k), rng)
-            centres = seed(sample, search.k, search.contamination, rng)
+            centres = seed(cloud.sample(size, rng, favour), search.k, search.contamination, rng)
         centres, n_iter = cloud.approach(centres, search.max_iter - 1)
         run = Clustering(centres, *cloud.nearest(centres), n_iter)
         # Where there are cheap steps, they tell the starts apart, and only the best is finished.
@@ -55,10 +56,15 @@ def cluster(
     )
 
 
-def rival_costs(rivals: list[Floats], weights: Array | None, contamination: float) -> list[float]:
-    """Mean distances under one cap, so that no start wins by giving a centre to outliers."""
-    cap = min(distance_cap(distances, weights, contamination) for distances in rivals)
-    return [capped_cost(distances, weights, cap) for distances in rivals]
+def _favour(cloud: Cloud, size: int, search: Search, rng: np.random.Generator) -> Floats | float:
+    """An even sample can miss a cluster that counts, if those may be very small. Then the rows
+    that a first set of seeds serves badly get half of each sample.
+    """
+    if search.init is not None or cloud.rows.n <= size or search.contamination * size >= 20:
+        return 1.0
+    distances = cloud.nearest(seed(cloud.sample(size, rng), search.k, search.contamination, rng))[1]
+    cap = distance_cap(distances, cloud.weights, search.contamination)
+    return 1 + np.minimum(distances, cap) / cap / (capped_cost(distances, cloud.weights, cap) or 1)
 
 
 def _finish(cloud: Cloud, run: Clustering, search: Search) -> Clustering:

@@ -42,7 +42,9 @@ class Cloud(ABC):
         self.rows, self.weights = counted
 
     @abstractmethod
-    def sample(self, count: int, rng: np.random.Generator) -> "Cloud": ...
+    def sample(
+        self, count: int, rng: np.random.Generator, favour: Floats | float = 1.0
+    ) -> "Cloud": ...
 
     @abstractmethod
     def distances(self, centre: Floats) -> Floats: ...
@@ -73,8 +75,9 @@ class FlatCloud(Cloud):
         self._found = np.zeros(rows.n, np.int64), np.zeros(rows.n), np.zeros(rows.n)
         self._last: Floats | None = None
 
-    def sample(self, count: int, rng: np.random.Generator) -> Cloud:
-        return FlatCloud(self.counted.sample(count, rng), dataclasses.replace(self.task, n_jobs=1))
+    def sample(self, count: int, rng: np.random.Generator, favour: Floats | float = 1.0) -> Cloud:
+        task = dataclasses.replace(self.task, n_jobs=1)
+        return FlatCloud(self.counted.sample(count, rng, favour), task)
 
     def _whitened(self, centres: Floats) -> Floats:
         return np.array(whitened(centres, self.task.inner))
@@ -136,9 +139,9 @@ class CurvedCloud(Cloud):
         self._geometry = geometry
         self._problem = CurvedProblem(geometry, counted.rows, n_jobs=task.n_jobs)
 
-    def sample(self, count: int, rng: np.random.Generator) -> Cloud:
+    def sample(self, count: int, rng: np.random.Generator, favour: Floats | float = 1.0) -> Cloud:
         count = count if self._geometry.is_fast else count // 8
-        return CurvedCloud(self.counted.sample(count, rng), self.task, self._geometry)
+        return CurvedCloud(self.counted.sample(count, rng, favour), self.task, self._geometry)
 
     def distances(self, centre: Floats) -> Floats:
         return self._problem.distances(self._geometry.frame(centre.copy()))

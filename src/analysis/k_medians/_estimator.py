@@ -32,14 +32,14 @@ from ...manifolds._points import as_rows, check_frame, read_points
 from ...manifolds._spaces import find_geometry
 from ...manifolds.geometries._geometry import Geometry
 from ...manifolds.sweeps._curved_problem import CurvedProblem
-from ...streaming._reservoir import Reservoir, reservoir_rows
+from ...streaming._reservoir import Reservoir
 from ...streaming._stream import State
 from ...streaming.averaged_gradient._recursion import GradientPlan
 from .._base import BatchOrOnline
 from .._counted import count_rows
 from ._batch import Search, cluster
 from ._clouds import Cloud, CurvedCloud, FlatCloud, nearest_of
-from ._online import OnlineClusters
+from ._online import OnlineClusters, opening_rows
 
 
 def _has_no_space(estimator: "KMedians") -> bool:
@@ -53,7 +53,8 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
 
     After `fit` on an array, each row belongs to its nearest centre, each centre is the exact
     median of its rows, and no cluster is empty. `partial_fit`, and `fit` on an iterable of chunks,
-    take the averaged gradient steps of Cardot, Cénac and Monnez (2012).
+    take the averaged gradient steps of Cardot, Cénac and Monnez (2012). A random sample of up to
+    65,536 rows checks those, and answers in their place if the order of the rows has misled them.
 
     Parameters
     ----------
@@ -70,7 +71,8 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     max_iter : int, optional
         Passes for one start; by default 1000.
     step, alpha
-        Of the online form, as for `AveragedGradientMedian`.
+        Of the online form, as for `AveragedGradientMedian`. With a number for `step`, the answer
+        is the plain recursion, or else comes with a warning.
     tol, inner_product, nan_policy, n_jobs, progress
         As for `geometric_median`. A row that is left out has the label −1.
     random_state : int, NumPy generator or None
@@ -173,7 +175,9 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             inner=self._task(rows.p).inner,
         )
         random = freeze(check_random_state(self.random_state))
-        return OnlineClusters(search, plan, Reservoir(max(reservoir_rows(rows.p), 32 * k), random))
+        return OnlineClusters(
+            search, plan, Reservoir(opening_rows(rows.p, k), random), seeds=random
+        )
 
     def _checked_init(self, k: int, p: int) -> Floats:
         geometry, init = self._geometry(), np.asarray(self.init)

@@ -1,29 +1,36 @@
 """Online k-medians (Cardot, Cénac and Monnez, 2012), from a batch solution of the first rows.
 
-A recursion cannot find a cluster that first comes late. So before an answer, it is compared with
-a batch solution of a random sample of the whole stream.
+A recursion cannot find a cluster that first comes late, and lags behind one whose rows come in
+order. So before an answer, a random sample of the whole stream checks it, and answers if it fails.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from ...core._checkpoint import stored
-from ...core._random import thaw
+from ...core._random import RandomState, thaw
 from ...core._status import warn
 from ...core._types import Floats
 from ...core.kernels._jit import read_only
 from ...euclidean._flat_task import FlatTask
-from ...euclidean._sandwich import typical_distance
-from ...streaming._reservoir import Reservoir
+from ...euclidean._sandwich import typical_distance, unit_vectors
+from ...streaming._reservoir import Reservoir, reservoir_rows
 from ...streaming._stream import Batch, require_finite
 from ...streaming.averaged_gradient._recursion import GradientPlan
+from .._audit import grown, is_chance, pull_scores, warn_if_scant
 from .._counted import Counted
-from ._batch import Clustering, Search, TooFewRows, cluster, rival_costs
-from ._clouds import FlatCloud
+from ._batch import Clustering, Search, TooFewRows, cluster
+from ._clouds import Cloud, FlatCloud
 from ._kernels import follow_nearest
+from ._seeding import rival_costs
 
-_WORSE = 1.15  # times the sample's own cost, which flatters it a little
+_WORSE = 1.005  # times a rival's cost; for less, the centres do not jump to another optimum
+
+
+def opening_rows(p: int, k: int) -> int:
+    return max(reservoir_rows(p), 32 * k)
 
 
 @stored("k-medians")
@@ -37,10 +44,12 @@ class OnlineClusters:
     n_rows: int = 0
     weight: float = 0.0
     is_batch: bool = False  # whether no row has come since the batch solution
+    seeds: RandomState | None = None  # those of `fit`, so that the same rows give its answer
 
     @property
     def block_rows(self) -> int:
-        return self.reservoir.size
+        parts = self.reservoir.parts
+        return opening_rows(parts[0].X.shape[1], self.search.k) if parts else self.reservoir.size
 
     def started(self, run: Clustering, counted: Counted) -> "OnlineClusters":
         """With the centres of `run`, each worth the rows that it has in `counted`."""
@@ -55,47 +64,79 @@ class OnlineClusters:
 
     def absorb(self, batch: Batch) -> "OnlineClusters":
         n_rows, weight = self.n_rows + len(batch), self.weight + float(batch.weights.sum())
-        state = replace(self, reservoir=self.reservoir.add(batch), n_rows=n_rows, weight=weight)
+        reservoir = grown(self.reservoir, batch)
+        state = replace(self, reservoir=reservoir, n_rows=n_rows, weight=weight, is_batch=False)
         if self.paths is None or self.tallies is None or not self.tallies.all():
-            cloud = state._sample()  # nothing so far has given the steps a length
+            # Nothing so far has given the steps a length.
+            cloud = state._cloud(reservoir.sample()).sample(self.block_rows, self._rng())
             try:
-                return state.started(state._solve(cloud, self.search), cloud.counted)
+                state = state.started(cluster(cloud, self.search, self._rng()), cloud.counted)
             except TooFewRows:
                 return state
+            return replace(state, is_batch=cloud.rows.n == n_rows)
         plan, paths, tallies = self.plan, self.paths.copy(), self.tallies.copy()
         X, fine = read_only(plan.lift(batch.X)), plan.fine(batch.X.shape[1])
         shares = batch.weights * (n_rows / weight)
         follow_nearest(X, shares, fine, (plan.step, plan.alpha), paths, tallies)
         require_finite(paths)
-        return replace(state, paths=paths, tallies=tallies, is_batch=False)
+        return replace(state, paths=paths, tallies=tallies)
 
-    def _sample(self) -> FlatCloud:
-        return FlatCloud(Counted.of_batch(self.reservoir.sample()), FlatTask(inner=self.plan.inner))
+    def _cloud(self, sample: Batch) -> Cloud:
+        return FlatCloud(Counted.of_batch(sample), FlatTask(inner=self.plan.inner))
 
-    def _solve(self, cloud: FlatCloud, search: Search) -> Clustering:
-        return cluster(cloud, search, thaw(self.reservoir.random))
+    def _rng(self) -> np.random.Generator:
+        return thaw(self.seeds or self.reservoir.random)
 
     def summary(self) -> Floats:
-        search = self.search
-        if self.paths is None:
-            rows = np.unique(self.reservoir.sample().X, axis=0)
-            warn(f"Only {len(rows)} distinct row(s) so far, so some of the centres repeat.")
-            return rows[np.arange(search.k) % len(rows)]
-        p = self.paths.shape[2] // (1 if self.plan.inner.factor is None else 2)
-        centres = self.paths[:, 1, :p]
-        if self.is_batch or search.init is not None:
-            return centres
-        cloud = self._sample()
+        centres = None
+        if self.paths is not None:
+            p = self.paths.shape[2] // (1 if self.plan.inner.factor is None else 2)
+            centres = self.paths[:, 1, :p]
+            if self.is_batch:
+                return centres
+        sample = self.reservoir.sample()
         try:
-            rival = self._solve(cloud, replace(search, n_init=1, max_iter=20))
+            if centres is None:
+                return cluster(self._cloud(sample), self.search, self._rng()).centres
+            return self._checked(centres, sample)
         except TooFewRows:
-            return centres
-        distances = [cloud.nearest(centres)[1], rival.distances]
-        ours, theirs = rival_costs(distances, cloud.weights, search.contamination)
-        if ours <= (_WORSE + 2 * search.k / cloud.rows.n) * theirs:
-            return centres
-        warn(
-            f"KMedians fell back on a random sample of {cloud.rows.n:,} rows, whose centres are "
-            "much better than those of the recursion. The rows seem not to be in random order."
+            if centres is not None:
+                return centres
+        rows = np.unique(sample.X, axis=0)
+        warn(f"Only {len(rows)} distinct row(s) so far, so some of the centres repeat.")
+        return rows[np.arange(self.search.k) % len(rows)]
+
+    def _checked(self, centres: Floats, sample: Batch) -> Floats:
+        cloud, search, has_own_step = self._cloud(sample), self.search, self.plan.step > 0
+        labels, distances = cloud.nearest(centres)
+        inner, left_out = self.plan.inner, 1 - len(sample) / self.n_rows
+        scores = np.array(
+            [pull_scores(sample[labels == k], c, inner) for k, c in enumerate(centres)]
         )
-        return self._solve(cloud, search).centres
+        if is_chance(scores, 1.0) and not self._is_outdone(cloud, distances):
+            if has_own_step or is_chance(scores, left_out):
+                return centres
+            return cluster(cloud, replace(search, init=centres), self._rng()).centres
+        found = cluster(cloud, search, self._rng()).centres
+        if has_own_step:
+            warn(
+                f"KMedians fell back on a random sample of {len(sample):,} rows, which its "
+                "recursion does not fit. The step is unsuitable, or the rows not in random order."
+            )
+        else:
+            warn_if_scant("KMedians", len(sample), self.n_rows)
+        if search.init is not None:
+            return found
+        # Each cluster keeps its number from one answer to the next, as far as it can.
+        gaps = [unit_vectors(found, centre, inner)[1] for centre in centres]
+        return found[linear_sum_assignment(gaps)[1]]
+
+    def _is_outdone(self, cloud: Cloud, distances: Floats) -> bool:
+        """Whether a short search finds another optimum that is clearly better."""
+        search = self.search
+        rival = cluster(
+            cloud, replace(search, n_init=min(search.n_init, 2), max_iter=10), self._rng()
+        )
+        rivals = [distances, rival.distances]
+        ours, theirs = rival_costs(rivals, cloud.weights, search.contamination)
+        return ours > (_WORSE + 2 * search.k / cloud.rows.n) * theirs

@@ -23,6 +23,20 @@ def capped_cost(distances: Floats, weights: Array | None, cap: float) -> float:
     return float(np.average(np.minimum(distances, cap) / cap, weights=weights))
 
 
+def rival_costs(rivals: list[Floats], weights: Array | None, contamination: float) -> list[float]:
+    """Mean distances under one cap, so that no start wins by giving a centre to outliers.
+
+    The cap spares no more than the share `contamination`, or a start would win by ignoring a
+    cluster.
+    """
+    shared = min(distance_cap(distances, weights, contamination) for distances in rivals)
+    caps = [max(shared, quantile(distances, weights, 1 - contamination)) for distances in rivals]
+    return [
+        capped_cost(distances, weights, cap) * (cap / max(caps))
+        for distances, cap in zip(rivals, caps, strict=True)
+    ]
+
+
 def seed(cloud: Cloud, k: int, contamination: float, rng: np.random.Generator) -> Floats:
     """Greedy choices among a few candidates, then swaps (Lattanzi and Sohler, 2019)."""
     n, weights = cloud.rows.n, cloud.weights
@@ -46,10 +60,10 @@ def seed(cloud: Cloud, k: int, contamination: float, rng: np.random.Generator) -
     for _ in range(k if k > 1 else 0):
         table = np.array([gaps for _, gaps in chosen])
         owners = table.argmin(axis=0)
-        first = table[owners, np.arange(n)]
+        nearest = table[owners, np.arange(n)]
         table[owners, np.arange(n)] = np.inf
-        cap = distance_cap(first, weights, contamination)
-        first, second = (np.minimum(d, cap) / cap for d in (first, table.min(axis=0)))
+        cap, runner_up = distance_cap(nearest, weights, contamination), table.min(axis=0)
+        first, second = (np.minimum(d, cap) / cap for d in (nearest, runner_up))
         least = shares @ first
         best = None
         for candidate in candidates(first, 3):
@@ -59,5 +73,9 @@ def seed(cloud: Cloud, k: int, contamination: float, rng: np.random.Generator) -
             if (cost := shares @ kept + losses.min()) < least:
                 least, best = cost, (int(losses.argmin()), candidate)
         if best is not None:
-            chosen[best[0]] = best[1]
+            # The cap hides what it costs to give up a small cluster.
+            swapped = np.minimum(np.where(owners == best[0], runner_up, nearest), best[1][1])
+            before, after = rival_costs([nearest, swapped], weights, contamination)
+            if after < before:
+                chosen[best[0]] = best[1]
     return np.array([cloud.rows.row(i) for i, _ in chosen])

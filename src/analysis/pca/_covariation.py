@@ -4,13 +4,10 @@ With V the point, |y·yᵀ − V|² = |y|⁴ − 2·yᵀVy + |V|², and the pull
 So a sweep is two matrix products. Only where that difference cancels is a row's product formed.
 """
 
-from typing import Any
-
 import numpy as np
 
 from ...core._types import Array, Floats
 from ...core.data._rows import Rows, Selection
-from ...core.data._source import Source
 from ...core.solve._sums import (
     CURVATURE,
     OBJECTIVE,
@@ -23,7 +20,7 @@ from ...core.solve._sums import (
 from ...euclidean._inner_product import InnerProduct
 from ...euclidean._sandwich import unit_vectors
 from ...euclidean.sweeps._flat_problem import FlatProblem, Point
-from .._counted import Counted
+from .._counted import Counted, Mapped
 
 _FARTHEST = 1e30  # typical distances; beyond it only a row's direction matters, to rounding
 _CANCELS = 1e-3
@@ -37,24 +34,10 @@ def scaled_gaps(X: Array, centre: Floats, inner: InnerProduct, unit: float | Non
     return units
 
 
-class Mapped(Source):
-    """A function of some rows, as a source that applies it a block at a time."""
-
-    def __init__(self, rows: Rows, width: int, function: Any) -> None:
-        self._rows, self._function = rows, function
-        super().__init__((rows.n, width), np.float64)
-
-    def __getitem__(self, key: Any) -> Floats:
-        key = slice(self._rows.n) if isinstance(key, tuple) else key  # all of it
-        if isinstance(key, slice):
-            return self._function(self._rows.block(key.start or 0, key.stop))
-        return self._function(self._rows.take(key))
-
-
 def second_moments(gaps: Counted) -> Floats:
-    total = np.zeros((gaps.rows.p,) * 2)
+    total, weight = np.zeros((gaps.rows.p,) * 2), gaps.total
     for start in gaps.rows.starts:
-        Y = gaps.rows.block(start) * np.sqrt(gaps.block_weights(start) / gaps.total)[:, np.newaxis]
+        Y = gaps.rows.block(start) * np.sqrt(gaps.block_weights(start) / weight)[:, np.newaxis]
         total += Y.T @ Y
     return total
 
@@ -86,24 +69,24 @@ class CovariationProblem(FlatProblem):
 
     def raw_sums(self, point: Point) -> Floats:
         rows, V = self._gaps.rows, self.unpack(point.high)
-        sums, moments, near = np.empty(PULL + self.rows.p), np.zeros_like(V), []
+        sums, moments, curvature = np.zeros(PULL + self.rows.p), np.zeros_like(V), 0.0
         clear(sums[:PULL])
         for start in self.shown(rows.starts, len(rows.starts)):
             Y, weights = rows.block(start), self._gaps.block_weights(start) * self.unit
             distances, is_near = product_distances(Y, V)
-            near.append(start + np.flatnonzero(is_near))
             weights[is_near], distances[is_near] = 0.0, np.inf
             ratios, nearest = weights / distances, int(distances.argmin())
             sums[WEIGHT] += weights.sum()
             sums[OBJECTIVE] += weights[~is_near] @ distances[~is_near]
             sums[CURVATURE] += ratios.sum()
+            curvature += ratios.sum()
             tied = weights[distances == distances[nearest]].sum()
             note_nearest(sums, distances[nearest], start + nearest, tied)
             Y = Y * np.sqrt(ratios)[:, np.newaxis]
             moments += Y.T @ Y
-        sums[PULL:] = self.pack(moments) - sums[CURVATURE] * point.high
-        if (chosen := np.concatenate(near)).size:
-            shares = None if self.weights is None else self.weights[chosen]
-            more = self.plain_part(Rows(Selection(self.rows, chosen)), shares).raw_sums(point)
-            merge_scattered(sums, more, chosen)
+            if (chosen := start + np.flatnonzero(is_near)).size:
+                shares = None if self.weights is None else self.weights[chosen]
+                more = self.plain_part(Rows(Selection(self.rows, chosen)), shares).raw_sums(point)
+                merge_scattered(sums, more, chosen)
+        sums[PULL:] += self.pack(moments) - curvature * point.high
         return sums

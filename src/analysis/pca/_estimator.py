@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
-from ...core._checks import check_choice, check_integer, finite_array
+from ...core._checks import check_choice, check_flag, check_integer, finite_array
 from ...core._estimator import unlike_repeats
 from ...core._random import check_random_state, freeze
 from ...core._types import Array, Floats
@@ -17,7 +17,8 @@ from ...streaming._reservoir import Reservoir, reservoir_rows
 from ...streaming._stream import State
 from .._base import BatchOrOnline
 from .._counted import count_rows
-from ._axes import MOST_COLUMNS, Axes, AxesPlan, OnlineAxes
+from ._axes import MOST_COLUMNS, Axes, AxesPlan
+from ._online import OnlineAxes
 
 _LARGEST_SIDE = 4096  # beyond which the solver's matrices take gigabytes
 
@@ -27,8 +28,9 @@ class MedianPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BatchOrOnline
 
     That matrix is the geometric median of the products (x − m)(x − m)ᵀ (Cardot and
     Godichon-Baggioni, 2017). `fit` on an array is exact; `partial_fit`, and `fit` on an iterable
-    of chunks, take one pass. Scattered outliers do little harm, but a tenth of the rows far out
-    along one axis make that axis a leading one, with either method.
+    of chunks, take one pass, in any order. Scattered outliers do little harm. But a few percent of
+    the rows far out in one direction can make it a leading axis: that gives a warning, and `trim`
+    prevents it.
 
     Parameters
     ----------
@@ -36,10 +38,14 @@ class MedianPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BatchOrOnline
         By default the smaller of the numbers of rows and features.
     method : {"covariation", "spherical"}
         "spherical" takes the second moments of the unit vectors (Locantore et al., 1999).
+    trim : bool
+        Whether rows far from the median, in all or along a leading axis, are left out first. All
+        attributes then describe the other rows, and a stream answers from its sample.
     tol, max_iter, inner_product, nan_policy, n_jobs, progress
         As for `geometric_median`.
     random_state : int, NumPy generator or None
-        For the sample that guards the online form and gives its variances.
+        For the sample of up to 65,536 rows that checks the online form, gives its variances, and
+        answers if the order of the rows has misled it.
 
     Attributes
     ----------
@@ -66,6 +72,7 @@ class MedianPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BatchOrOnline
         n_components: int | None = None,
         *,
         method: str = "covariation",
+        trim: bool = False,
         tol: float = 1e-10,
         max_iter: int | None = None,
         inner_product: ArrayLike | None = None,
@@ -76,6 +83,7 @@ class MedianPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BatchOrOnline
     ) -> None:
         self.n_components = n_components
         self.method = method
+        self.trim = trim
         self.tol = tol
         self.max_iter = max_iter
         self.inner_product = inner_product
@@ -98,7 +106,9 @@ class MedianPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BatchOrOnline
         count = self.n_components
         if count is not None and (count := check_integer("n_components", count)) > rows.p:
             raise ValueError(f"n_components={count} is more than the n_features={rows.p} of X.")
-        plan = AxesPlan(count, self.method == "spherical", self._task(rows.p).inner)
+        check_flag("trim", self.trim)
+        inner = self._task(rows.p).inner
+        plan = AxesPlan(count, self.method == "spherical", inner, bool(self.trim))
         random = freeze(check_random_state(self.random_state))
         return OnlineAxes(plan, Reservoir(reservoir_rows(rows.p), random))
 
@@ -132,7 +142,7 @@ class MedianPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BatchOrOnline
             rng = check_random_state(self.random_state)
             state = replace(state, reservoir=counted.reservoir(rng, state.reservoir.size))
         self._adopt_batch(
-            replace(state, n_rows=n, weight=counted.total).started(found),
+            replace(state, n_rows=n, weight=counted.total, exact=found).started(found),
             n,
             residual_=max(result.residual for result in results),
             n_iter_=max(result.n_iter for result in results),
