@@ -88,7 +88,7 @@ TABLES = {
     "tables": (
         "Real tables in file order",
         ["check", "tables", "failed", "warned", "median", "worst", "limit"],
-        analysis_tables.outcomes,
+        lambda: analysis_tables.outcomes(analysis_tables.all_tables()),
     ),
 }
 

@@ -3,6 +3,7 @@
 A check gives a misfit, which must stay below its limit. An exception is a failure too.
 """
 
+import itertools
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -13,9 +14,9 @@ from scipy.spatial.distance import cdist
 from scipy.stats import median_abs_deviation
 
 import geomedian as gm
-from benchmarks.tables import Named, real_tables
+from benchmarks.tables import Named, generated, real_tables, recordings
 
-_MOST_ROWS = 100_000
+_MOST_ROWS = 300_000
 
 
 def _units(X: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -77,7 +78,9 @@ def cross_validation(X: np.ndarray) -> float:
     losses = []
     for bandwidth in ("cv", "auto"):
         fit = gm.ConditionalMedian(bandwidth).fit(X[:500, :1], X[:500, 1:])
-        losses.append(np.linalg.norm(fit.predict(X[500:, :1]) - X[500:, 1:], axis=1).mean())
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* outside the data")  # as a few new rows do lie
+            losses.append(np.linalg.norm(fit.predict(X[500:, :1]) - X[500:, 1:], axis=1).mean())
     return float(losses[0] / losses[1] - 1) if losses[1] else float(losses[0])
 
 
@@ -119,10 +122,14 @@ CHECKS = {
 }
 
 
-def outcomes(tables: Iterable[Named] | None = None) -> Iterator[list[Any]]:
+def all_tables() -> Iterator[Named]:
+    return itertools.chain(real_tables(), recordings(), generated(_MOST_ROWS))
+
+
+def outcomes(tables: Iterable[Named]) -> Iterator[list[Any]]:
     """A row for each check. Each failure and warning goes to stderr, with its table."""
     results: dict[str, list[tuple[float, bool]]] = {name: [] for name in CHECKS}
-    for label, X in real_tables() if tables is None else tables:
+    for label, X in tables:
         for name, (check, limit) in CHECKS.items():
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")

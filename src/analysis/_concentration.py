@@ -43,7 +43,8 @@ def _column_scales(X: Floats, centre: Floats, weights: Floats) -> Floats:
         if share == 0:
             scales[j] = 1e-6 * abs(centre[j]) or 1.0
         elif share <= 0.5:
-            scales[j] = quantile(gaps[gaps > 0], weights[gaps > 0]) * np.sqrt(share)
+            # Outliers may be most of those others, so their size is a low quantile.
+            scales[j] = quantile(gaps[gaps > 0], weights[gaps > 0], 0.25) * np.sqrt(share)
     return scales
 
 

@@ -135,3 +135,8 @@ def test_reordered_frames_are_refused(rng):
     ):
         with pytest.raises(ValueError, match=r"has the columns \['b', 'a'\]"):
             call()
+
+
+@pytest.mark.filterwarnings("ignore:.* outside the data")
+def test_cross_validation_conforms(rng):
+    gm.check_conformance(gm.ConditionalMedian("cv"), *curves(rng, 33))

@@ -103,3 +103,7 @@ def test_outliers_that_tie_are_flagged(rng):
     assert np.flatnonzero(gm.SpatialOutlierDetector(0.02).fit_predict(X) < 0).tolist() == [
         *range(30)
     ]
+
+
+def test_affine_detector_conforms():
+    gm.check_conformance(gm.SpatialOutlierDetector(affine=True))

@@ -154,3 +154,7 @@ def test_long_curves_need_no_square_matrix(rng):
     assert tilt(fit, shape[np.newaxis]) < 2
     with pytest.raises(ValueError, match="2,048 features"):
         fit.partial_fit(X)
+
+
+def test_trimming_conforms(rng):
+    gm.check_conformance(gm.MedianPCA(2, trim=True), rng.standard_t(2, size=(300, 3)))

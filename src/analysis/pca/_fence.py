@@ -49,6 +49,11 @@ def _leading_axes(Y: Floats, weights: Floats) -> Floats:
     return np.linalg.eigh(signs.T @ signs)[1].T[::-1][:_MOST_AXES]
 
 
+def _reaches(scores: Floats, weights: Floats | None, coordinate: float) -> Floats:
+    """How far each score may go. One near the size of a typical `coordinate` makes no axis."""
+    return np.maximum(_DEVIATIONS * robust_deviations(scores, weights), 3 * coordinate)
+
+
 def find_fence(Y: Floats, weights: Floats | None) -> Fence:
     """From a sample. Each round looks along the axes of the rows that the last one kept."""
     shares = np.ones(len(Y)) if weights is None else weights / weights.max()
@@ -58,13 +63,12 @@ def find_fence(Y: Floats, weights: Floats | None) -> Fence:
     if typical == 0:
         return fence
     radius = max(typical + _DEVIATIONS * spread, 2 * typical)
-    least = 2 * typical / math.sqrt(Y.shape[1])  # a smaller score makes no axis
     is_kept, axes = np.ones(len(Y), bool), fence.axes
     for _ in range(_ROUNDS):
         # Earlier axes stay, or the rows that they gave away would come back.
         axes = np.vstack([axes, _leading_axes(Y[is_kept], shares[is_kept])])
         scores, own = axes @ Y[is_kept].T, None if weights is None else weights[is_kept]
-        reaches = np.maximum(_DEVIATIONS * robust_deviations(scores, own), least)
+        reaches = _reaches(scores, own, typical / math.sqrt(Y.shape[1]))
         middles = row_quantiles(scores, own)
         excess = Fence(radius, axes, middles, reaches).excess(Y)
         fence = Fence(radius, axes, middles, reaches, max(1.0, quantile(excess, weights) * 1.001))
@@ -77,13 +81,13 @@ def find_fence(Y: Floats, weights: Floats | None) -> Fence:
 def captured_axis(Y: Floats, weights: Floats | None, axes: Floats, count: int) -> int | None:
     """The first of `count` axes that owes its place among these to rows far out along it."""
     scores = axes @ Y.T
-    deviations = robust_deviations(scores, weights)
     shares = np.ones(len(Y)) if weights is None else weights / weights.max()
     pulls = (axes @ _signs(Y, shares).T) ** 2
     typical = quantile(np.linalg.norm(Y, axis=1), weights)
+    reaches = _reaches(scores, weights, typical / math.sqrt(Y.shape[1]))
     for k in range(min(count, len(axes) - 1)):
         gaps = np.abs(scores[k] - quantile(scores[k], weights))
-        is_near = gaps <= max(_DEVIATIONS * deviations[k], 2 * typical / math.sqrt(Y.shape[1]))
+        is_near = gaps <= reaches[k]
         left = pulls[k:] @ is_near
         is_sure = pulls[k].sum() > 2 * left[0] and left[1:].max() > 1.5 * left[0]
         if is_sure and gaps[~is_near].size and np.median(gaps[~is_near]) > typical:
