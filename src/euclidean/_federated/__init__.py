@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._types import Array
-from ..core.data._door import as_numeric
-from ._functions import geometric_median
+from ...core._types import Array
+from ...core.data._door import as_numeric
+from .._functions import geometric_median
 
 
 def federated_median(
