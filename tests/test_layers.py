@@ -7,7 +7,7 @@ import pytest
 
 from tests.conftest import ROOT
 
-LAYERS = ["core", "euclidean", "streaming", "manifolds", "analysis", "distributed", "cli"]
+LAYERS = ["core", "euclidean", "streaming", "manifolds", "analysis", "distributed", "torch", "cli"]
 
 
 def test_a_folder_imports_only_from_those_before_it():
@@ -62,7 +62,7 @@ def libraries_named(path):
 def test_nothing_behind_the_door_names_a_container_library():
     source = ROOT / "src"
     assert "xarray" in libraries_named(source / "core/data/containers/_xarray.py")
-    outside = [source / folder for folder in ("core/data", "distributed", "cli")]
+    outside = [source / folder for folder in ("core/data", "distributed", "torch", "cli")]
     behind = [p for p in source.glob("*/**/*.py") if not any(map(p.is_relative_to, outside))]
     named = {p.name: found for p in behind if (found := libraries_named(p))}
     assert named == {"_thread_limits.py": {"dask", "torch"}}  # for their threads, not their arrays
@@ -71,6 +71,14 @@ def test_nothing_behind_the_door_names_a_container_library():
 def test_extras_load_only_on_use():
     code = (
         "import sys, geomedian as gm; [getattr(gm, name) for name in gm.__all__];"
-        "print(*{'dask', 'geomstats', 'matplotlib', 'openpyxl', 'tqdm', 'xarray'} & {*sys.modules})"
+        "import geomedian.compat; gm.federated_median([1, 2]);"
+        "extras = 'dask', 'geomstats', 'matplotlib', 'openpyxl', 'torch', 'tqdm', 'xarray';"
+        "print(*{*extras} & {*sys.modules})"
     )
     assert subprocess.check_output([sys.executable, "-c", code]).split() == []
+
+
+def test_the_torch_folder_names_its_extra():
+    code = "import sys; sys.modules['torch'] = None; import geomedian.torch"
+    error = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+    assert re.search(r"ImportError: This needs torch.*extra 'torch'", error)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+
 import torch
 
 from ..._types import Array
