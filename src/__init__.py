@@ -51,6 +51,10 @@ _HOMES = {
     "composite_dataset": ".euclidean.many._dataset",
     "federated_median": ".euclidean._federated",
     "AffineMedian": ".analysis.affine._estimator",
+    "location_test": ".analysis.location._function",
+    "LocationTest": ".analysis.location._function",
+    "rolling_median": ".analysis._rolling",
+    "medoid": ".analysis.medoid._function",
     "KMedians": ".analysis.k_medians._estimator",
     "MedianPCA": ".analysis.pca._estimator",
     "ConditionalMedian": ".analysis.conditional._estimator",
@@ -74,9 +78,13 @@ if TYPE_CHECKING:
     from .analysis._plots import plot_cloud as plot_cloud
     from .analysis._plots import plot_curves as plot_curves
     from .analysis._plots import plot_history as plot_history
+    from .analysis._rolling import rolling_median as rolling_median
     from .analysis.affine._estimator import AffineMedian as AffineMedian
     from .analysis.conditional._estimator import ConditionalMedian as ConditionalMedian
     from .analysis.k_medians._estimator import KMedians as KMedians
+    from .analysis.location._function import LocationTest as LocationTest
+    from .analysis.location._function import location_test as location_test
+    from .analysis.medoid._function import medoid as medoid
     from .analysis.pca._estimator import MedianPCA as MedianPCA
     from .core._checkpoint import CheckpointError as CheckpointError
     from .core._checkpoint import load as load

@@ -11,6 +11,7 @@ _METHODS = (
     *("auto", "weiszfeld", "vardi-zhang", "hossjer-croux", "nlm", "bfgs", "cg", "nelder-mead"),
     *("subgradient", "averaged-gradient", "stochastic-newton"),
 )
+_SHAPES = ("auto", "tyler", "winsorised", "diagonal")
 _LIST: dict[str, Any] = {"action": "append", "default": [], "metavar": "COLUMNS"}
 
 
@@ -130,6 +131,8 @@ def make_parser() -> argparse.ArgumentParser:
     add = median.add_argument
     add("-g", "--group-by", help="one median for each label in these columns", **_LIST)
     add("--space", choices=_SPACES, help="rows are points of a manifold; latlon is in degrees")
+    add("--affine", action="store_true", help="a median that does not depend on the columns' units")
+    add("--shape", choices=_SHAPES, help="with --affine: how to standardise (default: auto)")
     add("--method", choices=_METHODS, default="auto", metavar="NAME", help=", ".join(_METHODS))
     add("--tol", type=float, help="the largest residual accepted (default: 1e-10)")
     add("--max-iter", type=int, help="default: 1000")

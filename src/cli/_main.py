@@ -15,6 +15,11 @@ from .tables._messages import note
 
 
 def _check(parser: ArgumentParser, options: Namespace) -> None:
+    if options.command == "median":
+        if options.shape and not options.affine:
+            parser.error("--shape needs --affine")
+        if options.affine and (options.stream or options.space or options.method != "auto"):
+            parser.error("--stream, --space and --method do not apply to --affine")
     if not options.files and sys.stdin.isatty():
         parser.error("name a FILE, or send a table to standard input")
     if getattr(options, "checkpoint", None) and not options.stream:

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..core._types import Array
+from ._affine import fit_affine
+from ._dominance import Dominance
 from ._group_archive import Group, Streams
 from ._intervals import chosen_parameters, numbers, stream_settings, summarise
 from ._output import check_destinations, report
@@ -59,9 +61,10 @@ def _estimator(options: Namespace) -> Any:
     if not options.stream:
         if space:
             return gm.RiemannianMedian(space, method=method, **limits)
-        return gm.GeometricMedian(
-            method=method, inference=bool(options.dependence), **chosen, **limits
-        )
+        settings = {"inference": bool(options.dependence), **chosen, **limits}
+        if options.affine:
+            return gm.AffineMedian(shape=options.shape or "auto", **settings)
+        return gm.GeometricMedian(method=method, **settings)
     if limits:
         raise InputError("--tol, --max-iter and --jobs do not apply to --stream.")
     makers: dict[str, Callable[[], Any]] = {
@@ -108,12 +111,12 @@ def _solve(X: Array, weights: Array | None, method: str, **limits: Any) -> Any:
 
 
 def _exact(data: Data, options: Namespace) -> dict[Group, dict[str, Any]]:
-    is_plain = not (options.space or options.dependence)
+    is_plain = not (options.space or options.dependence or options.affine)
     estimator = None if is_plain else _estimator(options)
     # The first median loads Numba and the kernels, which can go on while the file is read.
     with meanwhile(lambda: is_plain and _solve(np.eye(3), None, "auto")):
         table = restarting(data, lambda: Gathered(data))
-    X, results = table.X, {}
+    X, results, dominance = table.X, {}, Dominance(*table.X.shape)
     if options.space:
         X = as_points(X, data.names, options.space, table.place)
     groups: list[Any] = _members(table.codes) if table.labels else [range(len(X))]
@@ -125,6 +128,10 @@ def _exact(data: Data, options: Namespace) -> dict[Group, dict[str, Any]]:
         with _points_named(table.place, members):
             if estimator is None:
                 fit = _solve(rows, weights, options.method, **_limits(options))
+            elif options.affine:
+                fit = fit_affine(
+                    estimator, rows, weights, data.names, f"{listed(group)}: " * bool(group)
+                )
             else:
                 fit = estimator.fit(rows, sample_weight=weights)
         results[group] = {
@@ -135,8 +142,16 @@ def _exact(data: Data, options: Namespace) -> dict[Group, dict[str, Any]]:
         }
         if options.space:
             results[group]["guarantee"] = str(fit.guarantee_)
+        elif options.affine:
+            results[group] |= {
+                "shape_kind": fit.shape_kind_,
+                "shape": list(map(numbers, fit.shape_)),
+            }
+        else:
+            dominance.add(rows, weights, fit.estimate_)
         if options.dependence:
             results[group] |= _intervals(estimator, group, data, options)
+    dominance.hint(data.names)
     return results
 
 
@@ -202,6 +217,8 @@ def _report_one(result: dict[str, Any], data: Data, options: Namespace) -> None:
         facts.append(f"{100 * options.level:g}% confidence intervals")
     if "guarantee" in result:
         facts.append(f"guarantee: {result['guarantee']}")
+    if "shape_kind" in result:
+        facts.append(f"{result['shape_kind']} shape")
     whole = {"columns": data.names, **result, "n_omitted": data.n_omitted}
     report(options.form, options.output, whole, rows, ", ".join(facts), summary)
 
@@ -226,7 +243,11 @@ def _report_groups(results: dict[Group, dict[str, Any]], data: Data, options: Na
             note(f"{listed(map(quoted, other))} and {listed(map(quoted, group))} are two groups")
     first = results[groups[0]]
     ends = [end for end in ("low", "high") if end in first]
-    facts = [key for key in ("n_samples", "residual", "guarantee") if first.get(key) is not None]
+    facts = [
+        key
+        for key in ("n_samples", "residual", "guarantee", "shape_kind")
+        if first.get(key) is not None
+    ]
     bounds = [f"{name}_{end}" for end in ends for name in data.names]
     rows: list[list[Any]] = [[*data.label_names, *data.names, *bounds, *facts]]
     for group in groups:

@@ -77,6 +77,12 @@ ENTRIES = {
             X, "sphere", w, axis="time" if isinstance(X, xr.DataArray | xr.Dataset) else 0, **o
         )
     ),
+    "medoid": Entry(lambda X, y, w, **o: gm.medoid(X, w, **o)),
+    "rolling_median": Entry(lambda X, y, w, **o: plain(gm.rolling_median(X, 200, w, **o))[-3:]),
+    "location_test": Entry(lambda X, y, w, **o: gm.location_test(X, point=[0, 0.2, 0.9], **o)),
+    "location_test of two": Entry(
+        lambda rows, y, w, **o: gm.location_test(rows, X[:30] * 1.1, **o)
+    ),
     "spatial_ranks": Entry(lambda rows, y, w: gm.spatial_ranks(X[:9], rows, w), False),
     "spatial_depth": Entry(lambda rows, y, w: gm.spatial_depth(X[:9], rows, w), False),
     "plot_cloud": drawn(functools.partial(gm.plot_cloud, contours=())),

@@ -80,6 +80,17 @@ class Container:
         """A result that lacks the axes `gone`, as my kind. A point is in the data's own units."""
         return values
 
+    def split(self, column: str) -> tuple[Any, Any]:
+        """A table of my kind without one column, and that column."""
+        raise ValueError(
+            f"{self.name} is no pandas, polars or Arrow table, so it cannot give up a column "
+            f"{column!r}. Pass the values themselves."
+        )
+
+    def wrap_rows(self, values: Array, kept: str | None = None) -> Any:
+        """A result of my own shape, as my kind. It lacks the column `kept`, which stays mine."""
+        return self.wrap(values, ())
+
     def wrap_groups(self, medians: Array, labels: Array) -> Any:
         return medians
 
@@ -98,6 +109,12 @@ def text_names(names: Iterable[Any]) -> Array | None:
     if names and all(isinstance(name, str) for name in names):
         return np.array(list(map(str, names)), dtype=object)
     return None
+
+
+def find_column(names: list[Any], column: str, owner: str) -> int:
+    if names.count(column) != 1:
+        raise ValueError(f"{owner} must have one column named {column!r}; its columns are {names}.")
+    return names.index(column)
 
 
 def differ_in_order(ours: Any, theirs: Any) -> bool:

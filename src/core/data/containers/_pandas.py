@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..._types import Array
 from .._columns import Column
-from .._container import Container, text_names
+from .._container import Container, find_column, text_names
 from .._frame import Frame, check_column
 from .._numbers import REAL_KINDS, to_numbers
 from .._rows import BLOCK_ELEMENTS
@@ -94,10 +94,25 @@ class DataFrame(Container):
     def row_labels(self, axis: int) -> Any:
         return self.value.axes[axis]
 
+    def split(self, column: str) -> tuple[Any, Any]:
+        place = find_column(self.value.columns.tolist(), column, self.name)
+        return self.value.drop(columns=column), self.value.iloc[:, place]
+
+    def wrap_rows(self, values: Array, kept: str | None = None) -> Any:
+        frame = self.value
+        names = frame.columns if kept is None else frame.columns.drop(kept)
+        result = pd.DataFrame(values, frame.index, names, copy=False)
+        if kept is not None:
+            result.insert(frame.columns.get_loc(kept), kept, frame[kept].array)
+        return result
+
 
 class Series(ArrayLike):
     def row_labels(self, axis: int) -> Any:
         return self.value.index
+
+    def wrap_rows(self, values: Array, kept: str | None = None) -> Any:
+        return pd.Series(values, self.value.index, name=self.value.name)
 
 
 def adapter_for(value: Any) -> type[Container] | None:

@@ -7,7 +7,7 @@ import polars as pl
 
 from ..._types import Array
 from .._columns import LEAST_CHUNK, Column
-from .._container import Container, text_names
+from .._container import Container, find_column, text_names
 from .._frame import Frame, check_column
 from .._source import Source
 from ._numpy import ArrayLike
@@ -54,8 +54,27 @@ class DataFrame(Container):
     def labels(self) -> Array:
         return self.value.to_numpy()
 
+    def split(self, column: str) -> tuple[Any, Any]:
+        place, columns = (
+            find_column(self.value.columns, column, self.name),
+            self.value.get_columns(),
+        )
+        return pl.DataFrame(columns[:place] + columns[place + 1 :]), columns[place]
+
+    def wrap_rows(self, values: Array, kept: str | None = None) -> Any:
+        new = iter(values.T)
+        return pl.DataFrame(
+            [
+                old if old.name == kept else pl.Series(old.name, next(new), nan_to_null=True)
+                for old in self.value.get_columns()
+            ]
+        )
+
 
 class Series(ArrayLike):
+    def wrap_rows(self, values: Array, kept: str | None = None) -> Any:
+        return pl.Series(self.value.name, values, nan_to_null=True)
+
     def _array(self) -> Array:
         return self.value.to_numpy()
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 from ..._types import Array
 from .._columns import LEAST_CHUNK
 from .._columns import Column as StoredColumn
-from .._container import Container, text_names
+from .._container import Container, find_column, text_names
 from .._frame import Frame, check_column
 from .._source import Source
 from ._numpy import ArrayLike
@@ -20,6 +20,10 @@ def _values(column: Any) -> Array:
     if pa.types.is_dictionary(column.type):  # whose nulls would take another entry's value
         column = column.cast(column.type.value_type)
     return column.to_numpy(zero_copy_only=False)
+
+
+def _with_nulls(values: Array) -> Any:
+    return pa.array(values, mask=np.isnan(values))
 
 
 def stored_column(column: Any) -> StoredColumn:
@@ -64,8 +68,21 @@ class Table(Container):
     def labels(self) -> Array:
         return np.column_stack([_values(column) for column in self.value.columns])
 
+    def split(self, column: str) -> tuple[Any, Any]:
+        place = find_column(self.value.schema.names, column, self.name)
+        others = [j for j in range(self.value.num_columns) if j != place]
+        return self.value.select(others), self.value.column(place)
+
+    def wrap_rows(self, values: Array, kept: str | None = None) -> Any:
+        names, new = self.value.schema.names, iter(values.T)
+        columns = [self.value[name] if name == kept else _with_nulls(next(new)) for name in names]
+        return type(self.value).from_arrays(columns, names=names)
+
 
 class Column(ArrayLike):
+    def wrap_rows(self, values: Array, kept: str | None = None) -> Any:
+        return _with_nulls(values)
+
     def _array(self) -> Array:
         return _values(self.value)
 

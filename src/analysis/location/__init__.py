@@ -1,0 +1,1 @@
+"""Tests of location by spatial signs and ranks."""

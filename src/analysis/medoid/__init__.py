@@ -1,0 +1,1 @@
+"""The row with the least sum of distances to the others."""
