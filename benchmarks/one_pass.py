@@ -25,6 +25,14 @@ class Gap(NamedTuple):
     has_warned: bool
 
 
+def spreads(X: np.ndarray, median: np.ndarray) -> np.ndarray:
+    """A size for each column that outliers do not inflate, and that is not 0 for a rare 1."""
+    distances = np.linalg.norm(X - median, axis=1)
+    apart = distances > 0
+    units = np.abs(X[apart] - median) / distances[apart, np.newaxis]
+    return units.mean(axis=0) * np.median(distances[apart])
+
+
 def measure(name: str, X: np.ndarray, shares: Iterable[float | None], seed: int = 0) -> list[Gap]:
     """A share is that of the rows that fit in memory, or None for the default."""
     exact, found = gm.GeometricMedian(inference=True, tol=1e-13), []
@@ -32,15 +40,18 @@ def measure(name: str, X: np.ndarray, shares: Iterable[float | None], seed: int 
         warnings.simplefilter("ignore")
         exact.fit(X)
         errors = np.sqrt(exact.covariance_.diagonal()) if hasattr(exact, "covariance_") else None
+    rounding = 1e-14 * np.abs(exact.estimate_)
+    tolerance = rounding + 1e-8 * spreads(X, exact.estimate_)
     for share in shares:
         options = {} if share is None else {"memory": share * X.nbytes}
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             fit = gm.StreamingMedian(random_state=seed, **options).fit(X)
         gap = np.abs(fit.estimate_ - exact.estimate_)
-        gap[gap <= 1e-7 * X.std(axis=0) + 1e-14 * np.abs(exact.estimate_)] = 0.0  # the solvers' own
         with np.errstate(all="ignore"):
-            own = np.nanmax(gap / fit.approximation_error_, initial=0)
+            # An exact answer claims no error, and yet two solvers differ by their tolerance.
+            own = np.nanmax(gap * (gap > tolerance) / fit.approximation_error_, initial=0)
+            gap *= gap > rounding
             worst = np.nan if errors is None else np.nanmax(gap / errors, initial=0)
         is_inside = bool(
             ((X.min(axis=0) <= fit.estimate_) & (fit.estimate_ <= X.max(axis=0))).all()

@@ -68,14 +68,43 @@ def test_exact_while_the_rows_fit(rng):
     assert fitted(X, share=0.5).approximation_error_.all()
 
 
+def gaps_and_errors(X, n_seeds, share):
+    fits = [fitted(X, share=share, random_state=seed) for seed in range(n_seeds)]
+    gaps = np.array([fit.estimate_ for fit in fits]) - gm.geometric_median(X)
+    return gaps, np.mean([fit.approximation_error_ for fit in fits], axis=0)
+
+
 @pytest.mark.parametrize("name", ["drift", "a level shift", "Cauchy"])
 def test_the_error_is_centred_and_of_the_stated_size(name):
-    X = STREAMS[name][::10]
-    fits = [fitted(X, random_state=seed) for seed in range(24)]
-    gaps = np.array([fit.estimate_ for fit in fits]) - gm.geometric_median(X)
-    assert (np.abs(gaps.mean(axis=0)) < 3.5 * gaps.std(axis=0) / np.sqrt(len(fits))).all()
-    ratios = np.mean([fit.approximation_error_ for fit in fits], axis=0) / gaps.std(axis=0)
+    gaps, errors = gaps_and_errors(STREAMS[name], 24, share=0.3)
+    assert (np.abs(gaps.mean(axis=0)) < 3.5 * gaps.std(axis=0) / np.sqrt(len(gaps))).all()
+    ratios = errors / gaps.std(axis=0)
     assert ((ratios > 0.6) & (ratios < 2.5)).all(), ratios
+
+
+@pytest.mark.parametrize("name", ["drift", "a level shift", "Cauchy"])
+def test_with_few_strata_the_error_includes_the_bias_of_blobs(name):
+    gaps, errors = gaps_and_errors(STREAMS[name][::10], 6, share=0.1)
+    assert (np.abs(gaps) < 3 * errors).all()
+    assert 0.6 < np.linalg.norm(errors) / np.sqrt(np.mean(np.sum(gaps**2, axis=1))) < 4
+
+
+@pytest.mark.parametrize("order", [np.asarray, np.sort])
+@pytest.mark.parametrize("inner_product", [None, [1, 2, 3, 0.5], np.eye(4) + 0.1])
+def test_the_estimate_does_not_cling_to_a_drawn_row(rng, order, inner_product):
+    """A serial number dwarfs the other columns, and a stratum has some 40 rows."""
+    X = np.column_stack([order(rng.permutation(6000)), rng.random((6000, 3)) < [0.1, 0.5, 0.7]])
+    for seed in range(3):
+        fit = fitted(X, random_state=seed, inner_product=inner_product)
+        require_close(fit, X, inner_product=inner_product)
+
+
+def test_shares_still_add_up(rng):
+    X = rng.dirichlet([1, 2, 5], 20_000)
+    fit = fitted(X[np.argsort(X[:, 0])], share=0.05)
+    assert_allclose(fit.estimate_.sum(), 1, atol=1e-9)
+    with pytest.warns(UserWarning, match="not independent"):
+        assert fit.covariance_.sum() < 1e-8 * np.trace(fit.covariance_)
 
 
 @pytest.mark.parametrize("draw", ["normal", "lognormal", "standard_cauchy"])

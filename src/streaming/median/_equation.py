@@ -1,4 +1,4 @@
-"""The median of stratified rows, and how far it may lie from that of the rows themselves.
+"""The median of stratified rows.
 
 With x a stratum's row, μ its mean and r its radius, let D = √(|μ − m|² + r²) and v = (μ − m)/D.
 Within the stratum, the unit vector u towards a row is about v + J·(x − μ), with J = (I − κ·v·vᵀ)/D.
@@ -12,30 +12,50 @@ solver finds a geometric quantile, a few times over.
 
 κ = 0 is exact for a thin shell around m, and κ = 1 is the tangent for a small ball. Any value is
 unbiased, so strata of like r/D share the one that misses least.
+
+A drawn row pulls with the weight of its whole stratum. Where the median leans on few strata, as it
+does when one column dwarfs the others, it would cling to their rows, and the noise would be far
+larger than the bias that it removes. So those strata pull as blobs, with W·v, and the sum of their
+misses counts only as far as it stands out from its noise.
 """
 
 import copy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core._types import Floats
-from ...core.data._rows import Rows
+from ...core._types import Array, Floats
 from ...core.kernels._jit import read_only
 from ...core.kernels._vectors import norm, padded_zeros
-from ...core.solve._descent import descend
 from ...euclidean._inner_product import InnerProduct
 from ...euclidean._sandwich import unit_vectors
 from ...euclidean._solve import Options, solve
-from ...euclidean.sweeps._flat_problem import FlatProblem, Point
-from ._kernels import linearise
+from ...euclidean.sweeps._flat_problem import FlatProblem
+from ._blobs import blended_problem
+from ._kernels import linearise, measure
 from ._strata import Strata
 
-_REPLICAS = 32
-_NEIGHBOURS = 16
-_EVEN = 0.02  # no stratum with less of the pull than this stands out
+_LEAN = 0.001  # a stratum with more of the pull begins to be a blob, and with twice that it is one
+_WILD = 0.05  # the miss of a blob with this much of the pull counts half
+_FEW = 1000  # strata; with more, a rough root needs no blobs
+_PLAIN = 4.0  # a sum whose square is this many variances counts half
 _CLASSES = 4
 _NO_MISSES = np.empty((0, 2, 0))
+_Seen = tuple[Any, Floats, Floats]
+_MOST_SPANNED = 128  # columns whose linear relations are kept
+
+
+class Misses(NamedTuple):
+    """What the lines miss at the drawn rows of some strata."""
+
+    vectors: Floats  # W·(u − v − J·(x − μ)), whitened
+    nearness: Floats  # the row's distance over D
+    classes: Array
+
+    @property
+    def calm(self) -> Floats:
+        """Below 1 for a row that happens to lie much nearer than its stratum."""
+        return np.minimum(self.nearness / 0.7, 1)
 
 
 class Equation:
@@ -43,85 +63,121 @@ class Equation:
 
     def __init__(self, strata: Strata, inner: InnerProduct, known: Floats | float = 0.0) -> None:
         self.strata, self.inner, self._known = strata, inner, known / strata.weight
-        self.problem = FlatProblem(Rows(strata.rows), strata.weights, inner)
-        count = len(strata.offsets)
-        self._shares, self._offsets = (
-            strata.weights[:count] / strata.weight,
-            inner.whiten(strata.offsets),
-        )
+        self.shares = strata.weights[: len(strata.offsets)] / strata.weight
+        self.offsets = inner.whiten(strata.offsets)
+        self.problem = blended_problem(strata, np.ones(0), inner)  # of the drawn rows
 
-    def _linearised(self, point: Floats, misses: Floats = _NO_MISSES) -> tuple[Floats, Floats]:
-        """Σ W·J·(μ − x), and κ for each class."""
-        rows, p = self.strata.rows[: len(self._shares)], len(point)
+    def _seen_from(self, point: Floats, shares: Floats, some: Any = slice(None)) -> _Seen:
+        """The first arguments of the kernels."""
+        rows = self.strata.rows[: len(shares)][some]
         if type(self.inner) is not InnerProduct:
             rows, point = self.inner.whiten(rows - point), np.zeros_like(point)
-        strata: Any = tuple(map(read_only, (rows, self._offsets, self.strata.radii, self._shares)))
-        fits, sums = np.zeros((_CLASSES, 2)), padded_zeros(_CLASSES, 2, p)
-        linearise(strata, read_only(point), padded_zeros(2, p), fits, sums, misses)
-        bends = np.clip(fits[:, 0] / np.maximum(fits[:, 1], 1e-300), 0, 1)
-        return (sums[:, 0].sum(axis=0) - bends @ sums[:, 1])[:p], bends
+        strata = rows, self.offsets[some], self.strata.radii[some], shares[some]
+        return tuple(map(read_only, strata)), read_only(point), padded_zeros(2, len(point))
 
-    def tilt(self, point: Floats) -> Floats:
-        return _inside(self._linearised(point)[0] + self._known)
+    def reaches(self, point: Floats) -> Floats:
+        """1/D, or 0 for a stratum of equal rows."""
+        reaches = np.zeros(len(self.shares))
+        measure(*self._seen_from(point, self.shares), reaches)
+        return reaches
 
-    def _tilted(self, tilt: Floats) -> FlatProblem:
-        problem = copy.copy(self.problem)
-        problem.tilt = read_only(tilt)
-        return problem
+    def trust(self, reaches: Floats) -> Floats:
+        """The share of each stratum's weight that stays on its drawn row."""
+        pulls = self.shares * reaches
+        return np.clip(2 - pulls / max(_LEAN * pulls.sum(), 1e-307), 0, 1)
 
-    def root(self, start: Floats | None, n_rounds: int, tol: float) -> Floats:
+    def misses(self, point: Floats, reaches: Floats, some: Any = slice(None)) -> Misses:
+        reaches = reaches[some]
+        parts = np.zeros((len(reaches), 2, len(point)))
+        bends = _linearised(self._seen_from(point, self.shares, some), parts)[1]
+        classes = np.minimum(self.strata.radii[some] * reaches * _CLASSES, _CLASSES - 1)
+        classes = classes.astype(np.intp)
+        rows = self.strata.rows[: len(self.shares)][some]
+        nearness = unit_vectors(rows, point, self.inner)[1] * reaches
+        vectors = parts[:, 0] - bends[classes, np.newaxis] * parts[:, 1]
+        return Misses(vectors, nearness, classes)
+
+    def blob_misses(self, point: Floats, reaches: Floats, trust: Floats) -> Floats:
+        """Those that the blobs leave out, without the wild ones of the very nearest."""
+        blobs, pulls = np.flatnonzero(trust < 1), self.shares * reaches
+        found = self.misses(point, reaches, blobs)
+        calm = found.calm / (1 + (pulls[blobs] / (_WILD * pulls.sum())) ** 2)
+        return found.vectors * ((1 - trust[blobs]) * calm)[:, np.newaxis]
+
+    def tilt(self, point: Floats, trust: Floats) -> Floats:
+        return _linearised(self._seen_from(point, self.shares * trust))[0] + self._known
+
+    def centre(self, start: Floats | None) -> Floats:
+        """Roughly the root, from a `start` near it."""
+        point = solve(self.problem, Options(tol=1e-5)).estimate if start is None else start
+        count = len(self.shares)
+        trust = self.trust(self.reaches(point)) if count < _FEW else np.ones(count)
+        problem = blended_problem(self.strata, trust, self.inner)
+        return _quantile(problem, self.tilt(point, trust), point, 1e-5)
+
+    def root(self, start: Floats | None, tol: float) -> Floats:
         point = solve(self.problem, Options(tol=tol)).estimate if start is None else start
-        tilt = self.tilt(point)
-        for k in range(n_rounds):
-            point = solve(self._tilted(tilt), Options(tol=tol, max_iter=100, init=point)).estimate
-            if k + 1 == n_rounds or norm(change := self.tilt(point) - tilt) <= 10 * tol:
+        problem, trust = self.problem, np.ones(len(self.shares))
+        tilt = bias = np.zeros(len(point))
+        for k in range(7):
+            if k < 3:  # from then on the equation stays as it is
+                reaches = self.reaches(point)
+                if not np.array_equal(trust, trust := self.trust(reaches)):
+                    problem = blended_problem(self.strata, trust, self.inner)
+                if k and problem.rows.p > len(point):
+                    bias = plain_part(self.blob_misses(point, reaches, trust))
+            change = self.tilt(point, trust) + bias - tilt
+            if k > 2 * (problem.rows.p > len(point)) and norm(change) <= 10 * tol:
                 break
-            tilt = tilt + change * (1.0 if k < 2 else 0.5)  # halving settles a seesaw
+            tilt = tilt + change * (1.0 if k < 3 else 0.5)  # halving settles a seesaw
+            point = _quantile(problem, tilt, point, tol)
         return point
 
-    def errors(self, point: Floats, extra: Floats, rng: np.random.Generator) -> Floats:
-        """Rows F such that Fᵀ·F is the covariance of the root about the exact median.
 
-        They are the moves of the root when each stratum's noise, and the `extra` rows of noise,
-        come once more with a random sign.
-        """
-        strata, count = self.strata, len(self._shares)
-        distances = unit_vectors(strata.rows[:count], point, self.inner)[1]
-        lengths = unit_vectors(strata.rows[:count] + strata.offsets, point, self.inner)[1]
-        lengths = np.hypot(lengths, strata.radii)
-        reaches = np.divide(1, lengths, out=np.zeros(count), where=lengths > 1e-307)
-        misses = np.zeros((count, 2, len(point)))
-        bends = self._linearised(point, misses)[1]
-        bends = bends[np.minimum(strata.radii * reaches * _CLASSES, _CLASSES - 1).astype(np.intp)]
-        noise = np.vstack(
-            [misses[:, 0] - bends[:, np.newaxis] * misses[:, 1], extra / strata.weight]
-        )
-        if not noise.any():
-            return np.zeros((0, len(point)))
-        tilt, moves = self.tilt(point), []
-        for _ in range(_REPLICAS // 2):
-            change = rng.choice([-1.0, 1.0], len(noise)) @ noise
-            for side in (-2, 2):
-                problem = self._tilted(_inside(tilt + side * change))
-                run = descend(problem, Point(point), 1e-7 * norm(change), 60)
-                moves.append((run.point.high - point) / (2 * _REPLICAS**0.5))
-        return np.vstack([moves, self._graininess(distances, reaches)])
-
-    def _graininess(self, distances: Floats, reaches: Floats) -> Floats:
-        """A median that leans on a few rows takes after them, and those that it would lean on
-        are hidden in the nearest strata. Their offsets show how much such rows differ.
-        """
-        strata = self.strata
-        if not len(reaches):
-            return strata.offsets
-        near = np.argsort(-np.where(reaches > 0, reaches, np.inf))[:_NEIGHBOURS]
-        if reaches[near[0]] == 0:
-            return strata.offsets[:0]
-        pulls = self._shares * np.maximum(reaches, 1 / np.maximum(distances, 1e-300))
-        lean = float(np.max((pulls / pulls.sum())[strata.radii > 0], initial=0))
-        return strata.offsets[near] * (max(0.0, lean - _EVEN) / len(near) ** 0.5)
+def _linearised(seen: _Seen, misses: Floats = _NO_MISSES) -> tuple[Floats, Floats]:
+    """Σ W·J·(μ − x), and κ for each class."""
+    p = len(seen[1])
+    fits, sums = np.zeros((_CLASSES, 2)), padded_zeros(_CLASSES, 2, p)
+    linearise(*seen, fits, sums, misses)
+    bends = np.clip(fits[:, 0] / np.maximum(fits[:, 1], 1e-300), 0, 1)
+    return (sums[:, 0].sum(axis=0) - bends @ sums[:, 1])[:p], bends
 
 
-def _inside(tilt: Floats) -> Floats:
-    """A tilt of length 1 has no quantile."""
-    return tilt * (0.95 / max(norm(tilt), 0.95))
+def plain_part(terms: Floats) -> Floats:
+    """Their sum, shrunk in each coordinate where chance could explain it."""
+    total = terms.sum(axis=0)
+    ratios = (total / np.maximum(column_norms(terms), 1e-307)) ** 2
+    return within_span(total * ratios / (ratios + _PLAIN), terms)
+
+
+def column_norms(rows: Floats) -> Floats:
+    """Right even where their squares lie beyond float64."""
+    unit = np.maximum(np.abs(rows).max(axis=0, initial=0), 1e-300)
+    return unit * np.linalg.norm(rows / unit, axis=0)
+
+
+def within_span(vectors: Floats, rows: Floats) -> Floats:
+    """Restore any linear relation among the columns of `rows`, as of shares that add up to 1."""
+    if rows.shape[1] > _MOST_SPANNED:
+        return vectors
+    sizes = np.maximum(column_norms(rows), 1e-300)
+    values, axes = np.linalg.eigh((scaled := rows / sizes).T @ scaled)
+    absent = axes[:, values < 1e-12]
+    return vectors - (vectors / sizes) @ absent @ absent.T * sizes
+
+
+def widened(vector: Floats, problem: FlatProblem) -> Floats:
+    """With a zero in the column that blobs add."""
+    return np.append(vector, np.zeros(problem.rows.p - len(vector)))
+
+
+def tilted(problem: FlatProblem, tilt: Floats) -> FlatProblem:
+    twin = copy.copy(problem)
+    # A tilt of length 1 has no quantile.
+    twin.tilt = read_only(widened(tilt * (0.95 / max(norm(tilt), 0.95)), problem))
+    return twin
+
+
+def _quantile(problem: FlatProblem, tilt: Floats, start: Floats, tol: float) -> Floats:
+    options = Options(tol=tol, max_iter=100, init=widened(start, problem))
+    return solve(tilted(problem, tilt), options).estimate[: len(start)]

@@ -1,8 +1,7 @@
 """The recommended one-pass median."""
 
-from typing import Any
+from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core._checks import check_real
@@ -15,7 +14,8 @@ from .._estimator import MergeMixin
 from .._median_base import StreamingMedianBase
 from .._stream import State
 from . import _version_1  # noqa: F401  (lets its checkpoints open)
-from ._state import DEFAULT_MEMORY, Stratified
+from ._equation import column_norms
+from ._state import DEFAULT_MEMORY, NO_MERGE, Stratified
 
 
 class StreamingMedian(MergeMixin, StreamingMedianBase):
@@ -29,6 +29,9 @@ class StreamingMedian(MergeMixin, StreamingMedianBase):
     ----------
     memory : int
         Bytes of rows to keep, at 8 for a number.
+    half_life : float, optional
+        For monitoring: a row's weight halves with every so many later rows, so the estimate
+        follows the recent ones. There are then no intervals, and no `merge`.
     dependence : {"none", "serial"}
         As for `GeometricMedian`.
     inner_product, nan_policy
@@ -59,11 +62,13 @@ class StreamingMedian(MergeMixin, StreamingMedianBase):
     """
 
     _shared_parameters = ("inner_product",)
+    half_life: float | None = None
 
     def __init__(
         self,
         *,
         memory: int = DEFAULT_MEMORY,
+        half_life: float | None = None,
         dependence: str = "none",
         inner_product: ArrayLike | None = None,
         nan_policy: str = "raise",
@@ -71,6 +76,7 @@ class StreamingMedian(MergeMixin, StreamingMedianBase):
         progress: bool = False,
     ) -> None:
         self.memory = memory
+        self.half_life = half_life
         self.dependence = dependence
         self.inner_product = inner_product
         self.nan_policy = nan_policy
@@ -84,10 +90,19 @@ class StreamingMedian(MergeMixin, StreamingMedianBase):
             check_dependence(self.dependence),
             freeze(check_random_state(self.random_state)),
         )
-        return Stratified.start(rows.p, self._inner, memory, dependence, random)
+        half_life = None if self.half_life is None else check_real("half_life", self.half_life, 0)
+        return Stratified.start(rows.p, self._inner, memory, dependence, random, half_life)
+
+    @property
+    def _fits_in_parts(self) -> bool:  # type: ignore[override]
+        return self.half_life is None
+
+    def merge(self, other: Self) -> Self:
+        """Take in all that another `StreamingMedian` has seen, and return this one."""
+        if self.half_life is not None or getattr(other, "half_life", None) is not None:
+            raise ValueError(NO_MERGE)
+        return super().merge(other)
 
     @property
     def approximation_error_(self) -> Floats:
-        errors = self._summary().errors
-        unit = np.maximum(np.abs(errors).max(axis=0, initial=0), 1e-300)
-        return unit * np.linalg.norm(errors / unit, axis=0)
+        return column_norms(self._summary().errors)

@@ -227,6 +227,22 @@ def _length(vector: Floats, square: float, radius: float) -> float:
 
 
 @kernel
+def measure(
+    strata: tuple[Floats, Floats, Floats, Floats], point: Floats, scratch: Floats, reaches: Floats
+) -> None:
+    """Write 1/D of `_equation` for the strata that have a radius."""
+    rows, offsets, radii, _ = strata
+    for i in range(len(offsets)):
+        squares = simd.splat(0.0)
+        for j in range(0, offsets.shape[1], LANES):
+            mean = _gap(rows, offsets, i, j, point, 0)
+            simd.store(scratch, j, LANES, mean)
+            squares += mean * mean
+        if radii[i] > 0.0:
+            reaches[i] = 1.0 / (_length(scratch[0], simd.total(squares), radii[i]) + 1e-307)
+
+
+@kernel
 def linearise(
     strata: tuple[Floats, Floats, Floats, Floats],
     point: Floats,
@@ -243,7 +259,7 @@ def linearise(
     rows, offsets, radii, shares = strata
     p, width = offsets.shape[1], sums.shape[2]
     for i in range(len(offsets)):
-        if radii[i] == 0.0:
+        if radii[i] == 0.0 or shares[i] == 0.0:
             continue
         own = means = products = simd.splat(0.0)
         for j in range(0, p, LANES):

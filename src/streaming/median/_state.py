@@ -17,11 +17,17 @@ from ...euclidean._solve import Options, solve
 from ...euclidean._uncertainty import median_uncertainty
 from .._stream import Batch
 from ._equation import Equation
+from ._errors import errors_of
+from ._fading import faded, still_felt
 from ._kernels import widen
 from ._strata import Strata, View, regroup
 
 DEFAULT_MEMORY = 8_000_000
 MOST_INFERENCE_COLUMNS = 1024
+NO_MERGE = (
+    "Cannot merge a stream that has a half_life: rows fade by their place in the stream, and two "
+    "streams have no common order. Pass all rows to one estimator, oldest first."
+)
 
 
 @stored("inheritance")
@@ -50,14 +56,22 @@ class Stratified:
     pulls: BatchSums | None = None  # of the rows in the strata, in the stream's order
     inherited: Inheritance | None = None
     pinned: Floats | None = None  # the answer until another row comes
+    half_life: float | None = None
 
     @classmethod
     def start(
-        cls, p: int, inner: InnerProduct, memory: int, dependence: str, random: RandomState
+        cls,
+        p: int,
+        inner: InnerProduct,
+        memory: int,
+        dependence: str,
+        random: RandomState,
+        half_life: float | None = None,
     ) -> "Stratified":
         ranges = np.array([np.full(p, np.inf), np.full(p, -np.inf)])
-        pulls = BatchSums.empty(p) if p <= MOST_INFERENCE_COLUMNS else None
-        return cls(inner, memory, dependence, random, ranges, Strata.empty(p), pulls=pulls)
+        pulls = BatchSums.empty(p) if p <= MOST_INFERENCE_COLUMNS and half_life is None else None
+        state = cls(inner, memory, dependence, random, ranges, Strata.empty(p), pulls=pulls)
+        return replace(state, half_life=half_life)
 
     @property
     def p(self) -> int:
@@ -97,7 +111,10 @@ class Stratified:
     def absorb(self, batch: Batch) -> "Stratified":
         part, ranges = Batch.join([batch]), padded(self.ranges)
         widen(part.X, ranges)
-        state = replace(self, fresh=(*self.fresh, part), ranges=ranges[:, : self.p], pinned=None)
+        fresh = (*self.fresh, part)
+        if self.half_life is not None and self.view is None:
+            fresh = still_felt(fresh, self.half_life)
+        state = replace(self, fresh=fresh, ranges=ranges[:, : self.p], pinned=None)
         # A short block is the last, for an answer, and is better left as it is.
         return state._settled() if len(batch) == self.block_rows and state._is_full else state
 
@@ -106,16 +123,21 @@ class Stratified:
         state, parts, step = self, self.fresh, self.n_waiting // self.block_rows
         centre = None if self.view or not parts else Summary(self).estimate
         for first in range(0, len(parts), step):
-            state = state._regrouped(state.strata.with_rows(parts[first : first + step]), centre)
+            state = state._regrouped(state.items(parts[first : first + step]), centre)
         return replace(state, fresh=())
 
     def _regrouped(self, items: Strata, centre: Floats | None = None) -> "Stratified":
         if centre is None:
-            centre = self.equation(items).root(self.centre, 1, 1e-5)
+            centre = self.equation(items).centre(self.centre)
         rng = thaw(self.random)
         found = regroup(items, self.n_strata, centre, self.view, self.inner, self.group, rng)
         pulls = self.pulls and self.pulls.add(found.pulls)
         return replace(self, strata=found.strata, view=found.view, pulls=pulls, random=freeze(rng))
+
+    def items(self, parts: tuple[Batch, ...]) -> Strata:
+        """The strata, and these next rows."""
+        items = self.strata.with_rows(parts)
+        return items if self.half_life is None else faded(items, self.half_life)
 
     def equation(self, items: Strata) -> Equation:
         if self.inherited is None:
@@ -123,6 +145,8 @@ class Stratified:
         return Equation(items.with_rows((self.inherited.sample,)), self.inner, self.inherited.pull)
 
     def merge(self, other: "Stratified") -> "Stratified":
+        if self.half_life is not None or other.half_life is not None:
+            raise ValueError(NO_MERGE)
         lows, highs = zip(self.ranges, other.ranges, strict=True)
         inherited = [state.inherited for state in (self, other) if state.inherited]
         joined = replace(
@@ -159,13 +183,13 @@ class Summary:
         elif self._is_exact:
             self.estimate = solve(equation.problem, Options(tol=1e-12)).estimate
         else:
-            root = equation.root(state.centre, 6, 1e-10)
+            root = equation.root(state.centre, 1e-10)
             self.estimate = np.clip(root, *state.ranges)
 
     def _equation(self) -> Equation:
         """Made anew, as it holds a second copy of the rows."""
         state = self._state
-        return state.equation(state.strata.with_rows(state.fresh))
+        return state.equation(state.items(state.fresh))
 
     @functools.cached_property
     def errors(self) -> Floats:
@@ -179,11 +203,16 @@ class Summary:
             sample = state.inherited.sample
             sizes = sample.weights * np.sqrt(1 - sample.targets)
             extra = unit_vectors(sample.X, self.estimate, state.inner)[0] * sizes[:, np.newaxis]
-        return equation.errors(self.estimate, extra, thaw(state.random))
+        return errors_of(equation, self.estimate, extra, thaw(state.random))
 
     @functools.cached_property
     def uncertainty(self) -> Uncertainty | str:
         state = self._state
+        if state.half_life is not None:
+            return (
+                "with a half_life the estimate trails a moving median by an unknown amount. "
+                "For an interval, fit the rows of a steady period without it"
+            )
         if state.pulls is None:
             return f"{state.p} features are too many; use AveragedGradientMedian(n_bootstrap=200)"
         equation, dependence = self._equation(), state.dependence
