@@ -128,6 +128,11 @@ def spatial_depth(
 ) -> Floats:
     """One minus the length of each row's `spatial_ranks`: 1 at the median, and near 0 far away.
 
+    Parameters
+    ----------
+    X, reference, weights, inner_product, n_jobs, progress
+        As for `spatial_ranks`.
+
     Examples
     --------
     >>> spatial_depth([[3], [100]], reference=[[1], [5], [2], [9]])

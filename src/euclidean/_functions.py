@@ -27,7 +27,7 @@ def geometric_median(
     nodata: float | None = None,
     progress: bool = False,
 ) -> Any:
-    """The point m that minimises the weighted sum of distances |x − m| to the rows of X.
+    """The point m that minimises the weighted sum of distances ‖x − m‖ to the rows of X.
 
     Parameters
     ----------
@@ -110,18 +110,27 @@ def geometric_quantile(
     nodata: float | None = None,
     progress: bool = False,
 ) -> Any:
-    """The point m that minimises the weighted sum of |x − m| + <x − m, direction>.
+    """The point m that minimises the weighted sum of ‖x − m‖ + ⟨x − m, direction⟩.
 
     This is the geometric quantile of Chaudhuri (1996), as in Remark 2 of Cardot, Cénac and Zitt
     (2013). In one dimension, direction 2q − 1 gives the q-quantile.
 
     Parameters
     ----------
+    X, weights
+        As for `geometric_median`.
     direction : array-like of shape (p,)
         Of norm below 1 under the inner product. Zero or None gives the median, and the quantile
         moves outwards along `direction` as the norm grows.
+    axis, feature_axis, method, tol, max_iter, init, inner_product, nan_policy, n_jobs, nodata
+        As for `geometric_median`.
+    progress : bool
+        Whether to show a progress bar.
 
-    The other parameters and the result are those of `geometric_median`.
+    Returns
+    -------
+    ndarray
+        As for `geometric_median`.
 
     Examples
     --------
