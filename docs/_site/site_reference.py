@@ -1,5 +1,6 @@
 """The API reference as reStructuredText, from each public module's `__all__`."""
 
+import dataclasses
 import inspect
 from collections import defaultdict
 from collections.abc import Iterable
@@ -25,15 +26,10 @@ def public_objects(names: Iterable[str] = MODULES) -> dict[str, Any]:
 
 def own_members(cls: type) -> list[str]:
     """Public members from geomedian's classes. scikit-learn's are in its own reference."""
-    names = {
-        name
-        for base in cls.__mro__
-        if base.__module__.startswith("geomedian")
-        for name in (*vars(base), *vars(base).get("__annotations__", ()))
-    }
-    is_fitted_value = {name for name in names if name.endswith("_") and not hasattr(cls, name)}
-    if not getattr(cls, "_is_protocol", False):
-        names -= is_fitted_value  # the docstring lists those
+    bases = [base for base in cls.__mro__ if base.__module__.startswith("geomedian")]
+    names = {name for base in bases for name in vars(base)}
+    if getattr(cls, "_is_protocol", False) or dataclasses.is_dataclass(cls):
+        names |= {name for base in bases for name in inspect.get_annotations(base)}
     return sorted(n for n in names if not n.startswith("_") and not n.endswith("_request"))
 
 

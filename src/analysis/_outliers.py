@@ -67,7 +67,6 @@ class SpatialOutlierDetector(OutlierMixin, EstimatorBase):
     _inner: InnerProduct
     _reference: tuple[Array, Floats | None]
     _whitening: Whitening | None = None
-    affine = False  # for pickles from before it
     offset_: float
 
     def __init__(
