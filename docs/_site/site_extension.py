@@ -14,6 +14,7 @@ _FOLDER = "reference"
 
 
 def _objects(app: Sphinx) -> dict[str, Any]:
+    site_reference.public_objects(["geomedian"])  # SciPy fails to load beside a mocked torch
     with mock(app.config.autodoc_mock_imports):
         for name in app.config.autodoc_mock_imports:
             # Sphinx's stand-ins lack `|`, which annotations such as `Tensor | None` use.
