@@ -14,7 +14,8 @@ from ...core._checkpoint import stored
 from ...core._types import Array, Floats
 from ...core.kernels._jit import kernel, read_only
 from .._stream import Batch
-from ._descent import inverse_root, logistic_terms, products
+from ._descent import inverse_root, logistic_terms
+from ._products import products
 from ._region import Region
 
 _MOST_COLUMNS = 256  # beyond this, each coefficient is tested alone

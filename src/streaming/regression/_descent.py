@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core._types import Floats
+from ._products import products
 from ._region import Region
 
 _SINGULAR = 1e-14  # eigenvalue, at a unit diagonal
@@ -40,11 +41,6 @@ def logistic_terms(scores: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
     doubt = odds * sure
     slopes = np.where(wrong > 0, sure, doubt) * signs
     return np.maximum(wrong, 0) + np.log1p(odds), slopes, doubt * sure
-
-
-def products(Z: Floats, weights: Floats) -> Floats:
-    scaled = Z * np.sqrt(weights)[:, np.newaxis]
-    return scaled.T @ scaled
 
 
 def sweep(Z: Floats, y: Floats, weights: Floats, point: Floats, step: Floats) -> Sweep:

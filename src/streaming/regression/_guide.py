@@ -37,12 +37,6 @@ class Guide:
             inverses = inverses @ np.random.default_rng(0).normal(size=(q, _SKETCH))
         return cls(coefficients, inverses / scales[:, np.newaxis], axes=axes)
 
-    def leverages(self, framed: Floats, n_zeros: int) -> Floats:
-        """Of rows that are sorted by label."""
-        with np.errstate(all="ignore"):
-            parts = map(np.matmul, np.split(framed, [n_zeros]), self.whiteners)
-            return np.fmin(np.concatenate([np.vecdot(part, part) for part in parts]), 1e100)
-
     def scaled(self, leverages: Floats, slopes: Floats, weights: Floats) -> "Guide":
         measures = np.sqrt(np.abs(slopes) * leverages), leverages
         pull, leverage = (max(np.average(x, weights=weights), 1e-150) for x in measures)

@@ -11,8 +11,9 @@ import numpy as np
 
 from ...core._checkpoint import stored
 from ...core._random import RandomState, freeze, thaw
-from ...core._types import Array, Floats
+from ...core._types import Floats
 from .._stream import Batch
+from ._products import Design
 
 # Rows of `notes`. SLOPE is the loss's derivative that the row added to the stream's batch sums.
 TARGET, OWN_WEIGHT, STANDS_FOR, PLACE, SLOPE, STRATUM = range(6)
@@ -53,15 +54,15 @@ class Kept:
     def joined(self) -> tuple[Floats, Floats]:
         return _join(self.parts)
 
-    def offered(self, rows: Array, notes: Floats, importance: Floats | float = 1.0) -> "Kept":
+    def offered(self, rows: Design, notes: Floats, importance: Floats | float = 1.0) -> "Kept":
         """With those of the rows that stay."""
-        random, stays = self.random, np.arange(len(rows))
+        random, stays = self.random, np.arange(len(rows.X))
         if not self.is_whole:
             rng, chances = thaw(random), notes[STANDS_FOR] * importance / self.threshold
-            stays = np.flatnonzero(rng.random(len(rows)) < chances)
+            stays = np.flatnonzero(rng.random(len(stays)) < chances)
             random, notes = freeze(rng), notes[:, stays]
             notes[STANDS_FOR] /= np.minimum(chances[stays], 1.0)
-        parts = (*self.parts, (rows[stays].astype(np.float64, copy=False), notes))
+        parts = (*self.parts, (rows.rows(stays), notes))
         if len(parts) > 1 and len(parts[-2][0]) < _SHORT:
             parts = (*parts[:-2], _join(parts[-2:]))
         return replace(self, random=random, parts=parts)
@@ -74,7 +75,7 @@ class Kept:
         # The k largest are sure to stay, and the others share the rest of the room.
         thresholds = np.cumsum(sizes[::-1])[::-1][:wanted] / np.arange(wanted, 0, -1)
         threshold = float(thresholds[np.argmax(sizes[:wanted] <= thresholds)])
-        return replace(self, parts=(), threshold=threshold).offered(rows, notes, importance)
+        return replace(self, parts=(), threshold=threshold).offered(Design(rows), notes, importance)
 
 
 def _join(parts: tuple[tuple[Floats, Floats], ...]) -> tuple[Floats, Floats]:

@@ -11,6 +11,7 @@ from .._stream import Batch
 from ..standardizer._moments import WEIGHT
 from ._kept import SLOPE, first_notes
 from ._model import Model
+from ._products import Design
 from ._region import Region
 from ._span import Span, design, extended
 from ._table import Fit, Table
@@ -42,7 +43,8 @@ class LeastSquares:
         if table.region is not None:  # then there is no inference
             return state
         notes[SLOPE] = rows @ state._free().coefficients - batch.targets
-        table = replace(table.scoring(rows, notes), kept=table.kept.offered(rows, notes))
+        own = Design.of(rows)
+        table = replace(table.scoring(own, notes), kept=table.kept.offered(own, notes))
         if table.is_due(batch):
             table = replace(table, kept=table.kept.thinned(*table.kept.joined()))
         return replace(state, table=table)

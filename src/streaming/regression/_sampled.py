@@ -10,13 +10,14 @@ import numpy as np
 from scipy.special import expit
 
 from ...core._checkpoint import stored
-from ...core._types import Array, Floats
+from ...core._types import Floats
 from .._stream import Batch
 from ..standardizer._moments import ROWS, WEIGHT
-from ._descent import Descent, Sweep, descend, inverse_root, logistic_terms, products, sweep, total
+from ._descent import Descent, Sweep, descend, inverse_root, logistic_terms, sweep, total
 from ._guide import Guide
 from ._kept import OWN_WEIGHT, SLOPE, STANDS_FOR, STRATUM, TARGET, first_notes
 from ._model import Model
+from ._products import Design, products
 from ._span import Span, design, extended
 from ._strata import Corrected, Strata
 from ._table import Fit, Table
@@ -26,12 +27,11 @@ _TOL = 1e-9  # the last step is this small in squared standard errors, and the n
 
 
 class _Problem(NamedTuple):
-    """The kept rows, as Z = rows·basis."""
+    """The kept rows, and the basis to fit them in."""
 
     span: Span
     basis: Floats
     rows: Floats
-    Z: Floats
     notes: Floats
 
 
@@ -55,50 +55,45 @@ class SampledLogistic:
 
     def absorb(self, batch: Batch) -> "SampledLogistic":
         notes, table = first_notes(batch, self.table.n_rows), self.table.counting(batch)
-        rows, y = design(batch.X, table.origin), batch.targets
+        rows, y = Design.of(batch.X, table.origin), batch.targets
         labels = self.has_labels[0] or not y.all(), self.has_labels[1] or bool(y.any())
         state = replace(self, has_labels=labels, settled=None)
         if self.strata is None or self.guide is None:
             table = replace(table, kept=table.kept.offered(rows, notes))
-            state = replace(state, table=table, root=extended(self.root, rows, batch.weights))
+            root = extended(self.root, design(batch.X, table.origin), batch.weights)
+            state = replace(state, table=table, root=root)
         else:
             _place(rows, notes, self.strata, self.guide.coefficients, self.guide.axes)
-            order, framed = _by_stratum(rows, notes, self.strata)
-            strata = self.strata.after(framed, batch.weights[order], _strata_of(notes)[order])
-            leverages = np.empty(len(y))
-            leverages[order] = self.guide.leverages(framed, len(y) - int(y.sum()))
+            strata, leverages = self.strata.after(rows, notes, self.guide.whiteners)
             kept = table.kept.offered(rows, notes, self.guide.importance(leverages, notes[SLOPE]))
             table = replace(table.scoring(rows, notes), kept=kept)
             state = replace(state, table=table, strata=strata)
         if len(batch) < self.block_rows and self.strata is not None:
-            _ENDINGS[state] = self, rows, notes
+            _ENDINGS[state] = self, design(batch.X, table.origin), notes
         return state._thinned() if table.is_due(batch) else state
 
     def _thinned(self) -> "SampledLogistic":
         table, problem = self.table, self._problem()
-        rows, notes = problem.rows, problem.notes.copy()
+        rows, notes = Design.of(problem.rows), problem.notes.copy()
         axes, y = None, notes[TARGET]
         if all(self.has_labels):
-            coefficients = problem.basis @ self._rough(problem)
+            coefficients = problem.basis @ self._rough(problem, self._stride(problem))
         else:
-            coefficients = np.zeros(rows.shape[1])
+            coefficients = np.zeros(len(problem.basis))
             axes = self._principal_axes() if self.guide is None else self.guide.axes
         strata = self.strata or Strata.empty(problem.span.frame())
         if self.strata is None:
             _place(rows, notes, strata, coefficients, axes)
-            table = table.scoring(rows, notes)
+            table, strata = table.scoring(rows, notes), strata.after(rows, notes)[0]
         elif axes is None:
             strata, homes = strata.regrouped(coefficients)
-            notes[STRATUM] = homes[_strata_of(notes)]
-        order, framed = _by_stratum(rows, notes, strata)
-        if self.strata is None:
-            strata = strata.after(framed, notes[OWN_WEIGHT, order], _strata_of(notes)[order])
-        guide, leverages = Guide.of(coefficients, strata, axes), np.empty(len(y))
-        leverages[order] = guide.leverages(framed, len(y) - int(y.sum()))
-        slopes = expit(rows @ coefficients) - y
+            notes[STRATUM] = homes[notes[STRATUM].astype(np.intp)]
+        guide = Guide.of(coefficients, strata, axes)
+        leverages = strata.leverages(rows, notes, guide.whiteners)
+        slopes = expit(rows.scores(coefficients)) - y
         guide = guide.scaled(leverages, slopes, notes[STANDS_FOR])
         thin = functools.partial(
-            table.kept.thinned, rows, notes, guide.importance(leverages, slopes)
+            table.kept.thinned, rows.X, notes, guide.importance(leverages, slopes)
         )
         # Without a fit, thinning is cheap and blind, so it is done little and often.
         kept = thin() if axes is None else thin(0.95)
@@ -112,7 +107,7 @@ class SampledLogistic:
     def _problem(self) -> _Problem:
         span = Span.of(self._root(), self.table.origin)
         basis, (rows, notes) = self.table.basis(span), self.table.kept.joined()
-        return _Problem(span, basis, rows, rows @ basis, notes)
+        return _Problem(span, basis, rows, notes)
 
     def _root(self) -> Floats:
         return self.root if self.strata is None else self.strata.root()
@@ -126,9 +121,14 @@ class SampledLogistic:
     def _descend(self, loss: Callable[..., Sweep], start: Floats, tol: float, most: int) -> Descent:
         return descend(loss, start, self.table.region, self._unit, tol, most)
 
+    @staticmethod
+    def _stride(problem: _Problem) -> int:
+        """Where a rough fit will do, it needs no more rows than this leaves."""
+        return max(1, len(problem.rows) // max(10_000, 400 * len(problem.basis)))
+
     def _rough(self, problem: _Problem, stride: int = 1) -> Floats:
         """A finite point near the maximum for the kept rows, or for one in `stride` of them."""
-        Z, notes = np.ascontiguousarray(problem.Z[::stride]), problem.notes[:, ::stride]
+        Z, notes = problem.rows[::stride] @ problem.basis, problem.notes[:, ::stride].copy()
         ridge = _RIDGE * self._unit
         start: Floats = np.zeros(Z.shape[1])
         if self.guide is not None:
@@ -150,9 +150,10 @@ class SampledLogistic:
         return self._descend(loss, start, tol, 30).point
 
     def _fit(self) -> Fit:
-        problem = span, basis, _, Z, notes = self._problem()
+        problem = span, basis, rows, notes = self._problem()
+        Z = rows @ basis
         plain = functools.partial(sweep, Z, notes[TARGET], notes[STANDS_FOR])
-        start, n_rows = self._rough(problem), self.table.n_rows
+        start, n_rows = self._rough(problem, self._stride(problem)), self.table.n_rows
         tol = _TOL if self.strata is None else n_rows / len(Z)
         found = self._descend(plain, start, tol, 200)
         if self.strata is None or found.escape is not None:
@@ -223,21 +224,15 @@ _ENDINGS, _FITS = WeakKeyDictionary(), WeakKeyDictionary()
 
 
 def _place(
-    rows: Floats, notes: Floats, strata: Strata, coefficients: Floats, axes: Floats | None
+    rows: Design, notes: Floats, strata: Strata, coefficients: Floats, axes: Floats | None
 ) -> None:
     """Note the stratum and the loss's derivative of rows that are new to the strata."""
-    scores, y = rows @ coefficients, notes[TARGET]
-    notes[STRATUM] = strata.of(scores, y) if axes is None else strata.cells_of(rows @ axes, y)
+    scores, y = rows.scores(coefficients), notes[TARGET]
+    if axes is None:
+        notes[STRATUM] = strata.of(scores, y)
+    else:
+        notes[STRATUM] = strata.cells_of(np.column_stack([rows.scores(a) for a in axes.T]), y)
     notes[SLOPE] = expit(scores) - y
-
-
-def _strata_of(notes: Floats) -> Array:
-    return notes[STRATUM].astype(np.uint8)
-
-
-def _by_stratum(rows: Floats, notes: Floats, strata: Strata) -> tuple[Array, Floats]:
-    order = np.argsort(_strata_of(notes), kind="stable")
-    return order, rows.take(order, axis=0) @ strata.frame
 
 
 def _as_fit(found: Descent, span: Span, basis: Floats, is_sampled: bool) -> Fit:

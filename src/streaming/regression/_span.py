@@ -1,13 +1,13 @@
 """The space that the columns span, from a triangular root of their cross products.
 
 A design row is (1, x − origin), so the level comes first. Working with the root, and not with its
-square, keeps the digits of nearly collinear columns.
+square, keeps the digits of nearly collinear columns. The linear algebra is all NumPy's: SciPy
+brings a second BLAS, whose waiting threads slow the first.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
 
 from ...core._types import Array, Floats
 from .._stream import require_finite
@@ -35,7 +35,7 @@ def extended(root: Floats, rows: Floats, weights: Floats) -> Floats:
         if (np.abs(root.diagonal()) > 1e-5 * np.linalg.norm(root, axis=0)).all():
             # Rows like the earlier ones are well conditioned in their root's coordinates. There
             # squaring loses nothing, and is much faster than reflections.
-            white = rows @ lapack.dtrtri(root)[0]
+            white = rows @ np.linalg.inv(root)
             if (weights != 1).any():
                 white *= np.sqrt(weights)[:, np.newaxis]
             if np.trace(products := white.T @ white) < 10 * q:
@@ -43,7 +43,7 @@ def extended(root: Floats, rows: Floats, weights: Floats) -> Floats:
     stacked = np.empty((q + len(rows), q), order="F")
     stacked[:q] = root
     np.multiply(rows.T, np.sqrt(weights), out=stacked[q:].T)
-    found = np.triu(lapack.dgeqrt(min(q, 16), stacked, overwrite_a=True)[0][:q])
+    found: Any = np.linalg.qr(stacked, mode="r")
     require_finite(found)
     return found
 
@@ -75,9 +75,9 @@ class Span(NamedTuple):
         counts = counts if counts.all() else _independent(root, limits)
         axes, triangle = np.linalg.qr(root[:, counts])
         basis = np.zeros((len(root), len(triangle)))
-        basis[counts] = solve_triangular(triangle, np.diag(np.sign(triangle.diagonal())))
+        basis[counts] = np.linalg.solve(triangle, np.diag(np.sign(triangle.diagonal())))
         makeup = np.zeros((len(root), np.count_nonzero(~counts)))
-        makeup[counts] = solve_triangular(triangle, axes.T @ root[:, ~counts])
+        makeup[counts] = np.linalg.solve(triangle, axes.T @ root[:, ~counts])
         parts = np.abs(makeup) * spreads[:, np.newaxis] > 1e-5 * spreads[~counts] + limits[~counts]
         return cls(basis, np.flatnonzero(~counts), makeup, np.flatnonzero(~counts | parts.any(1)))
 

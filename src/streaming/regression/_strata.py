@@ -15,8 +15,9 @@ from scipy.special import ndtr
 from ...core._checkpoint import stored
 from ...core._types import Array, Floats
 from .._stream import require_finite
-from ._descent import Sweep, logistic_terms, products
+from ._descent import Sweep, logistic_terms
 from ._kept import OWN_WEIGHT, STANDS_FOR, STRATUM, TARGET
+from ._products import NO_MATRICES, Design, products
 from ._span import square_root
 
 _WIDE = 0.7  # deviation of the scores beyond which a stratum is kept apart from the narrow ones
@@ -53,22 +54,25 @@ class Strata:
         digits = np.minimum(ndtr(coordinates) * levels, levels - 1).astype(np.intp)
         return (np.ravel_multi_index(tuple(digits.T), levels) + y * half).astype(np.uint8)
 
-    def after(self, framed: Floats, weights: Floats, strata: Array) -> "Strata":
-        """With rows that are sorted by stratum."""
-        moments, counts = self.moments.copy(), np.bincount(strata)
-        with np.errstate(all="ignore"):
-            scaled = framed if (weights == 1).all() else framed * np.sqrt(weights)[:, np.newaxis]
-            stops = np.cumsum(counts)
-            for k in np.flatnonzero(counts):
-                part = scaled[stops[k] - counts[k] : stops[k]]
-                moments[k] += part.T @ part
+    def after(
+        self, rows: Design, notes: Floats, whiteners: Floats = NO_MATRICES
+    ) -> tuple["Strata", Floats]:
+        """With these rows; and their leverages, if there are a guide's `whiteners`."""
+        moments = self.moments.copy()
+        leverages = self._through(rows, notes, moments, whiteners)
         require_finite(moments)
-        return replace(self, moments=moments)
+        return replace(self, moments=moments), leverages
+
+    def leverages(self, rows: Design, notes: Floats, whiteners: Floats) -> Floats:
+        return self._through(rows, notes, NO_MATRICES, whiteners)
+
+    def _through(self, rows: Design, notes: Floats, moments: Floats, whiteners: Floats) -> Floats:
+        own, count = notes[STRATUM].astype(np.uint8), len(self.moments)
+        return rows.by_stratum(own, count, self.frame, notes[OWN_WEIGHT], moments, whiteners)
 
     def root(self) -> Floats:
         """Of the cross products of all rows."""
         framed = square_root(self.moments.sum(axis=0))
-        # NumPy's solver: SciPy brings a second BLAS, whose waiting threads slow the first.
         return framed @ np.linalg.inv(self.frame)
 
     def spreads(self, coefficients: Floats) -> tuple[Floats, Floats]:
@@ -98,6 +102,7 @@ class Corrected(NamedTuple):
     linear: Floats  # the exact sum of all rows' a·score + b·score²/2 is a quadratic
     quadratic: Floats
     leverages: Floats  # of each row on its own line
+    surplus: Floats  # of `quadratic` over the sample's estimate of it
 
     @classmethod
     def near(
@@ -120,13 +125,15 @@ class Corrected(NamedTuple):
 
         gaps = scores - (centres := mean(scores))[homes]
         variances = mean(gaps**2) + 1e-9
-        b = mean(gaps * slopes) / variances
+        b = np.maximum(mean(gaps * slopes) / variances, 0.0)  # as it is but for rounding
         leverages = shares / np.bincount(homes, shares)[homes] * (1 + gaps**2 / variances[homes])
         a = mean(slopes) - b * centres
         framed = np.linalg.solve(strata.frame, basis)
         quadratic = framed.T @ np.tensordot(b, strata.moments, 1) @ framed
         lines, linear = np.array([a[own], b[own]]), a @ strata.moments[:, 0] @ framed
-        return cls(Z, notes, lines, linear, quadratic, np.minimum(leverages[: len(Z)], 0.8))
+        surplus = quadratic - products(Z, notes[STANDS_FOR] * lines[1])
+        leverages = np.minimum(leverages[: len(Z)], 0.8)
+        return cls(Z, notes, lines, linear, quadratic, leverages, surplus)
 
     def sweep(self, point: Floats, step: Floats) -> Sweep:
         Z, weights, (a, b) = self.Z, self.notes[STANDS_FOR], self.lines
@@ -134,9 +141,9 @@ class Corrected(NamedTuple):
         losses, slopes, bends = logistic_terms(scores, self.notes[TARGET])
         loss = weights @ (losses - scores * (a + b * scores / 2)) + point @ (self.linear + turn / 2)
         gradient = (weights * (slopes - a - b * scores)) @ Z + self.linear + turn
-        hessian = (Z.T * (weights * (bends - b))) @ Z + self.quadratic
-        if np.linalg.eigvalsh(hessian)[0] <= 0:
-            hessian = products(Z, weights * bends)
+        hessian = products(Z, weights * bends)
+        if np.linalg.eigvalsh(hessian + self.surplus)[0] > 0:
+            hessian += self.surplus
         return Sweep(float(loss), gradient, hessian)
 
     def noise(self, point: Floats) -> Floats:

@@ -17,6 +17,7 @@ from .._stream import Batch
 from ..standardizer._moments import ROWS, Moments
 from ._kept import OWN_WEIGHT, PLACE, SLOPE, STANDS_FOR, TARGET, Kept, room_for
 from ._model import Model, name_columns
+from ._products import Design
 from ._region import Region
 from ._span import Span, first_origin, standard_basis
 
@@ -78,9 +79,8 @@ class Table:
         origin = self.origin if self.n_rows else first_origin(batch.X)
         return replace(self, origin=origin, moments=self.moments.absorb(batch))
 
-    def scoring(self, rows: Floats, notes: Floats) -> "Table":
-        gradients = rows * (notes[OWN_WEIGHT] * notes[SLOPE])[:, np.newaxis]
-        return replace(self, sums=self.sums.add(gradients))
+    def scoring(self, rows: Design, notes: Floats) -> "Table":
+        return replace(self, sums=rows.added_to(self.sums, notes[OWN_WEIGHT] * notes[SLOPE]))
 
     def is_due(self, batch: Batch) -> bool:
         """Whether to thin the kept rows. A short block is the last, and would lose them in vain."""
