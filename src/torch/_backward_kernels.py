@@ -20,7 +20,7 @@ from ..core.kernels._vectors import (
     norm,
     normalise,
 )
-from ._table_kernels import combination, fill, products, read_weights, squares
+from ._table_kernels import ask_for, combination, fill, products, read_weights
 
 # A row of the table times its STRETCH is u. DISTANCES are halved, like the table.
 WEIGHTS, DISTANCES, STRETCH, RATIOS, PRODUCTS, ALONG, N_COLUMNS = range(7)
@@ -33,7 +33,6 @@ _LEAST_ANGLE = 1e-5  # below its square, a residual of 1e-10 does not fix the pl
 def _measure(table: Floats, columns: Floats, n: int) -> int:
     """Returns the nearest row that counts, or −1. Rows with a NaN lose their weight."""
     distances, is_plain = columns[DISTANCES], True
-    squares(table, distances)
     for i in range(0, distances.size, LANES):
         square = simd.where(
             simd.lane_numbers() < 1.0 * (n - i), simd.load(distances, i, LANES), 1.0
@@ -86,9 +85,9 @@ def _hand_to(
 
 
 @helper
-def _solve(table: Floats, columns: Floats, least: float, tol: float, X: Array, ahead: int) -> None:
+def _solve(table: Floats, columns: Floats, least: float, tol: float, X: Array, out: Array, k: int) -> None:
     """From g in REST to v in SOLUTION and u·v in ALONG, with distances in units of `least`."""
-    rows, sums = columns.shape[1], simd.splat(0.0)
+    n, rows, sums = X.shape[1], columns.shape[1], simd.splat(0.0)
     direction, image = table[rows + DIRECTION], table[rows + IMAGE]
     rest, solution = table[rows + REST], table[rows + SOLUTION]
     for i in range(0, rows, LANES):
@@ -102,10 +101,12 @@ def _solve(table: Floats, columns: Floats, least: float, tol: float, X: Array, a
     assign(direction, 1.0, rest)
     assign(solution, 0.0, rest)
     square = dot(rest, rest)
-    for _ in range(_MOST_STEPS):
+    for count in range(_MOST_STEPS):
         if square <= tol * tol:
             break
-        ahead = products(table, rows + DIRECTION, columns[PRODUCTS], X, ahead)
+        ask_for(X, k + 1, count)
+        products(table, n, rows + DIRECTION, columns[PRODUCTS])
+        ask_for(out, k, count)
         sums = simd.splat(0.0)
         for i in range(0, rows, LANES):
             along = simd.load(columns[PRODUCTS], i, LANES) * simd.load(columns[STRETCH], i, LANES)
@@ -121,7 +122,7 @@ def _solve(table: Floats, columns: Floats, least: float, tol: float, X: Array, a
             simd.store(columns[ALONG], i, LANES, so_far + size * step * along)
             factor = along * stretch * simd.load(columns[RATIOS], i, LANES)
             simd.store(columns[PRODUCTS], i, LANES, factor)
-        combination(table, columns[PRODUCTS], image)
+        combination(table, n, columns[PRODUCTS], image)
         combine(image, total, direction, -1.0, image)
         combine(solution, 1.0, solution, size * step, direction)
         combine(rest, 1.0, rest, -step, image)
@@ -139,7 +140,7 @@ def differentiate(
     table: Floats,
     columns: Floats,
     for_rows: Array,
-    for_weights: Floats,
+    for_weights: Array,
 ) -> None:
     """X has the shape (problems, n, p), and `eps` is its precision. `for_weights` is zeroed."""
     (_, n, p), rows = X.shape, columns.shape[1]
@@ -149,7 +150,7 @@ def differentiate(
         for j in range(0, p, LANES):
             simd.store(solution, j, LANES, simd.load(medians[k], j, p - j))
             simd.store(rest, j, LANES, simd.load(gradients[k], j, p - j))
-        fill(table, X[k], solution)
+        fill(table, X[k], solution, columns[DISTANCES])
         across = nearest = _measure(table, columns, n)
         least = columns[DISTANCES, nearest] if nearest >= 0 else 0.0
         if least > 0.0:
@@ -162,7 +163,7 @@ def differentiate(
             for side in range(2 if nearest >= 0 else 0):
                 _hand_to(across if side else nearest, 0.5, X[k], columns, rest, out)
             continue
-        _solve(table, columns, least, max(0.25 * eps, 1e-14), X, (k + 1) * n * p)
+        _solve(table, columns, least, max(0.25 * eps, 1e-14), X, for_rows, k)
         for i in range(n):
             ratio, along = columns[RATIOS, i], columns[ALONG, i]
             row, radial, own = table[i], ratio * along * columns[STRETCH, i], out[i]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core._threads import map_in_order
+from ..core._threads import map_in_order, thread_count
 from ..core._types import Array, Floats
 from ..core.data._layout import enter_stack
 from ..core.kernels._jit import read_only
@@ -18,7 +18,10 @@ from ..euclidean.many._packed import MOST_FEATURES
 from . import _backward_kernels as backward
 from . import _forward_kernels as forward
 
-_RUN_ENTRIES = 1 << 18
+_LEAST_RUN, _MOST_RUN = 1 << 17, 1 << 22  # entries; no result depends on the runs
+# For problems that converge at once, and for all others. In the former the residual also bounds the
+# position, so float32 has no room for more. Finite differences in float64 need every digit.
+_DEFAULT_TOLS = {"float32": (1e-8, 1e-10), "float64": (1e-13, 1e-13)}
 
 
 def _flat_weights(weights: Array | None, shape: tuple[int, ...]) -> Floats:
@@ -34,7 +37,8 @@ def _in_runs(
 ) -> None:
     """Call `work(part, rows, weights, table, columns)` for runs of the problems."""
     count, n, p = X.shape
-    step = max(1, _RUN_ENTRIES // (n * p))
+    entries = min(max(X.size // (4 * thread_count(n_jobs)), _LEAST_RUN), _MOST_RUN)
+    step = -(-entries // (n * p))
 
     def run(first: int) -> None:
         part, columns = slice(first, first + step), padded_zeros(kernels.N_COLUMNS, n)
@@ -47,6 +51,10 @@ def _in_runs(
 
 def medians(X: Array, weights: Array | None, options: dict[str, Any]) -> Array:
     n, p = X.shape[-2:]
+    easy_tol = options["tol"]
+    if easy_tol is None:
+        easy_tol, tol = _DEFAULT_TOLS[X.dtype.name]
+        options = {**options, "tol": tol}
     task = check_task((p,), **options)
     is_free = task.options.max_iter >= forward.MOST_STEPS and task.tol >= 1e-13
     if X.ndim == 2 or not X.size or p <= MOST_FEATURES or n * p > SMALL or not is_free:
@@ -56,7 +64,7 @@ def medians(X: Array, weights: Array | None, options: dict[str, Any]) -> Array:
     found, is_solved = np.empty((len(flat), p), X.dtype), np.zeros(len(flat), bool)
 
     def work(part: slice, rows: Array, own: Floats, table: Floats, columns: Floats) -> None:
-        forward.solve_easy(rows, own, task.tol, table, columns, found[part], is_solved[part])
+        forward.solve_easy(rows, own, float(easy_tol), table, columns, found[part], is_solved[part])
 
     _in_runs(flat, shares, forward, work, task.n_jobs)
     if not is_solved.any():
@@ -81,12 +89,12 @@ def _in_place(error: ValueError, X: Array, weights: Any, options: dict[str, Any]
 
 def gradients(
     X: Array, weights: Array | None, found: Array, gradient: Array, n_jobs: int | None
-) -> tuple[Array, Floats]:
+) -> tuple[Array, Array]:
     """For the rows, and for one weight for each row of each problem."""
     n, p = X.shape[-2:]
     flat, eps = X.reshape(-1, n, p), float(np.finfo(X.dtype).eps)
     at, given = (read_only(np.ascontiguousarray(x).reshape(-1, p)) for x in (found, gradient))
-    for_rows, for_weights = np.empty(flat.shape, X.dtype), np.zeros(flat.shape[:2])
+    for_rows, for_weights = np.empty(flat.shape, X.dtype), np.zeros(flat.shape[:2], np.float64 if weights is None else weights.dtype)
 
     def work(part: slice, rows: Array, own: Floats, table: Floats, columns: Floats) -> None:
         outputs = for_rows[part], for_weights[part]

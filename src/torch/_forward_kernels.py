@@ -11,7 +11,7 @@ from ..core.kernels import _simd as simd
 from ..core.kernels._jit import helper, kernel
 from ..core.kernels._simd import LANES
 from ..core.kernels._vectors import SAFE_SQUARE_MAX, SAFE_SQUARE_MIN, assign, combine, dot
-from ._table_kernels import combination, fill, products, read_weights, squares
+from ._table_kernels import ask_for, combination, fill, products, read_weights
 
 MOST_STEPS = 30
 WEIGHTS, SQUARES, PRODUCTS, RATIOS, N_COLUMNS = range(5)
@@ -48,18 +48,19 @@ def _may_tie(table: Floats, columns: Floats, n: int) -> bool:
 
 
 @helper
-def _descend(table: Floats, columns: Floats, tol: float, X: Array, ahead: int) -> bool:
-    rows, mass = columns.shape[1], 0.0
+def _descend(table: Floats, columns: Floats, tol: float, X: Array, k: int) -> bool:
+    n, rows, mass = X.shape[1], columns.shape[1], 0.0
     point, pull, last = table[rows + POINT], table[rows + PULL], table[rows + LAST_PULL]
     for i in range(rows):
         mass += columns[WEIGHTS, i]
-    combination(table, columns[WEIGHTS], point)
+    combination(table, n, columns[WEIGHTS], point)
     assign(point, 1.0 / mass, point)
     step, previous, before = 0.0, math.inf, math.inf
     for count in range(MOST_STEPS):
-        ahead = products(table, rows + POINT, columns[PRODUCTS], X, ahead)
+        ask_for(X, k + 1, count)
+        products(table, n, rows + POINT, columns[PRODUCTS])
         total = _ratios(columns, dot(point, point))
-        combination(table, columns[RATIOS], pull)
+        combination(table, n, columns[RATIOS], pull)
         combine(pull, 1.0, pull, -total, point)
         square = dot(pull, pull)
         if square <= (tol * mass) ** 2:
@@ -94,10 +95,9 @@ def solve_easy(
             first += 1
         for j in range(p):
             origin[j] = X[k, first, j]
-        fill(table, X[k], origin)
-        squares(table, columns[SQUARES])
+        fill(table, X[k], origin, columns[SQUARES])
         is_solved[k] = not _may_tie(table, columns, n) and _descend(
-            table, columns, tol, X, (k + 1) * n * p
+            table, columns, tol, X, k
         )
         for j in range(p):
             medians[k, j] = origin[j] + 2.0 * point[j]

@@ -32,7 +32,7 @@ def geometric_median(
         Non-negative. Also any shape that broadcasts to (..., n).
     tol : float, optional
         The largest residual accepted. By default 1e-13 for float64, so that finite differences
-        agree with the gradients, and 1e-10 otherwise.
+        agree with the gradients, and at most 1e-8 otherwise.
     max_iter, nan_policy, n_jobs
         As for `geomedian.geometric_median`. A row that is left out gets no gradient.
 
@@ -65,10 +65,8 @@ def geometric_median(
     dtype = X.dtype if X.is_floating_point() else torch.float64
     rows = X.to_dense().to("cpu", dtype if dtype == torch.float64 else torch.float32)
     rows = rows[:, None] if X.ndim == 1 else rows
-    if tol is None:
-        tol = 1e-13 if dtype == torch.float64 else 1e-10
     options = {"tol": tol, "max_iter": max_iter, "nan_policy": nan_policy, "n_jobs": n_jobs}
-    found = _Median.apply(rows, weights_on_host(weights, rows.shape[:-1]), options)  # type: ignore[no-untyped-call]
+    found, _ = _Median.apply(rows, weights_on_host(weights, rows.shape[:-1]), options)  # type: ignore[no-untyped-call]
     return (found[0] if X.ndim == 1 else found).to(X.device, dtype)
 
 
@@ -81,7 +79,7 @@ def weights_on_host(weights: Any, shape: tuple[int, ...]) -> torch.Tensor | None
         weights = torch.from_numpy(np.array(as_numeric(weights, "weights"), np.float64))
     if weights.ndim == len(shape) + 1:
         weights = weights.squeeze(-1)
-    weights = weights.to("cpu", torch.float64)
+    weights = weights.to("cpu", torch.float32 if weights.dtype == torch.float32 else torch.float64)
     return weights.expand(shape[-1]) if weights.shape == (1,) else weights
 
 
@@ -91,18 +89,23 @@ def _view(tensor: torch.Tensor) -> Array:
 
 class _Median(torch.autograd.Function):
     @staticmethod
-    def forward(X: torch.Tensor, weights: Any, options: dict[str, Any]) -> torch.Tensor:
+    def forward(X: torch.Tensor, weights: Any, options: dict[str, Any]) -> tuple[Any, ...]:
+        """Twice, so that the user's may be changed in place, as by an activation."""
         own = None if weights is None else _view(weights)
-        return torch.from_numpy(medians(_view(X), own, options))
+        found = medians(_view(X), own, options)
+        return torch.from_numpy(found), torch.from_numpy(found.copy())
 
     @staticmethod
-    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: torch.Tensor) -> None:
-        # A copy, so that the result may be changed in place, as by an activation.
-        ctx.save_for_backward(*inputs[:2], output.detach().clone())
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: tuple[Any, ...]) -> None:
+        ctx.save_for_backward(*inputs[:2], output[1])
+        ctx.mark_non_differentiable(output[1])
+        ctx.set_materialize_grads(False)
         ctx.n_jobs = inputs[2]["n_jobs"]
 
     @staticmethod
-    def backward(ctx: Any, gradient: torch.Tensor) -> tuple[Any, ...]:
+    def backward(ctx: Any, gradient: torch.Tensor | None, _: None) -> tuple[Any, ...]:
+        if gradient is None:
+            return None, None, None
         X, weights, found = ctx.saved_tensors
         for_rows, for_weights = _Gradient.apply(X, weights, found, gradient, ctx.n_jobs)  # type: ignore[no-untyped-call]
         is_wanted = ctx.needs_input_grad[1]

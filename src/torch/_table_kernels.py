@@ -7,69 +7,76 @@ from ..core.kernels._jit import helper, inlined
 from ..core.kernels._registers import DEPTH, WIDTH
 from ..core.kernels._simd import LANES
 
+_MOST_ASKED = 1 << 14  # entries; more would push the table out of the cache
+
 
 @helper
-def fill(table: Floats, rows: Array, origin: Floats) -> None:
-    """With (row − origin)/2, which cannot overflow."""
+def fill(table: Floats, rows: Array, origin: Floats, squares: Floats) -> None:
+    """With (row − origin)/2, which cannot overflow, and note the squares of their lengths."""
     (n, p), width = rows.shape, table.shape[1]
+    whole = p - p % LANES
     for i in range(n):
-        for j in range(0, p, LANES):
-            gap = 0.5 * simd.load(rows, i * p + j, p - j) - 0.5 * simd.load(origin, j, p - j)
+        sums = simd.splat(0.0)
+        for j in range(0, whole, LANES):
+            gap = 0.5 * simd.load(rows, i * p + j, LANES) - 0.5 * simd.load(origin, j, LANES)
             simd.store(table, i * width + j, LANES, gap)
-
-
-@helper
-def squares(table: Floats, out: Floats) -> None:
-    """Of the lengths of the first `out.size` rows."""
-    width = table.shape[1]
-    for i in range(0, out.size, LANES):
-        sums = registers.zeros(LANES)
-        for j in range(0, width, LANES):
-            sums = registers.add_squares(sums, simd.load_rows(table, i * width + j, width, LANES))
-        simd.store(out, i, LANES, registers.totals(sums))
+            sums += gap * gap
+        if whole < p:
+            last = simd.load(rows, i * p + whole, p - whole)
+            gap = 0.5 * last - 0.5 * simd.load(origin, whole, p - whole)
+            simd.store(table, i * width + whole, LANES, gap)
+            sums += gap * gap
+        squares[i] = simd.total(sums)
 
 
 @inlined
-def products(table: Floats, row: int, out: Floats, upcoming: Array, ahead: int) -> int:
-    """Of the first `out.size` rows with another. Meanwhile memory brings `upcoming` from `ahead`,
-    and the result says how far it got.
-    """
-    width = table.shape[1]
-    for i in range(0, out.size, LANES):
-        simd.store(out, i, LANES, simd.splat(0.0))
-    for i in range(0, out.size, DEPTH):
-        sums = registers.zeros(DEPTH)
-        for j in range(0, width, LANES):
-            for k in range(0, LANES, WIDTH):
-                at = j + k
-                sums = registers.add_products(sums, table, i * width + at, row * width + at, width)
-            simd.prefetch(upcoming, ahead)
-            ahead += LANES
-        registers.add_totals(out, i, 0, sums)
-    return ahead
+def ask_for(array: Array, k: int, part: int) -> None:
+    """Have memory bring one of four parts of array[k], while the processor is busy."""
+    size, line = array.shape[1] * array.shape[2], 64 // array.itemsize
+    if part < 4 and size <= _MOST_ASKED:
+        for at in range(k * size + part * size // 4, k * size + (part + 1) * size // 4, line):
+            simd.prefetch(array, at)
 
 
 @helper
-def combination(table: Floats, factors: Floats, out: Floats) -> None:
-    """Of the first `factors.size` rows."""
+def products(table: Floats, n: int, row: int, out: Floats) -> None:
+    """Of the first n rows with another."""
     width = table.shape[1]
-    paired = width - width % (2 * LANES)
-    for j in range(0, paired, 2 * LANES):
+    for i in range(0, out.size, LANES):
+        simd.store(out, i, LANES, simd.splat(0.0))
+    for i in range(0, n, DEPTH):
+        sums = other = registers.zeros(DEPTH)
+        for j in range(0, width, 2 * WIDTH):
+            at, own = i * width + j, row * width + j
+            sums = registers.add_products(sums, table, at, own, width)
+            if WIDTH < LANES or j + WIDTH < width:
+                other = registers.add_products(other, table, at + WIDTH, own + WIDTH, width)
+        registers.add_totals(out, i, 0, sums)
+        registers.add_totals(out, i, 0, other)
+
+
+@helper
+def combination(table: Floats, n: int, factors: Floats, out: Floats) -> None:
+    """Of the first n rows."""
+    width = table.shape[1]
+    fours = width - width % (4 * LANES)
+    for j in range(0, fours, 4 * LANES):
         a = b = c = d = simd.splat(0.0)
-        for i in range(0, factors.size, 2):
-            at, first, second = i * width + j, factors[i], factors[i + 1]
-            a += first * simd.load(table, at, LANES)
-            b += first * simd.load(table, at + LANES, LANES)
-            c += second * simd.load(table, at + width, LANES)
-            d += second * simd.load(table, at + width + LANES, LANES)
-        simd.store(out, j, LANES, a + c)
-        simd.store(out, j + LANES, LANES, b + d)
-    if paired < width:
+        for i in range(n):
+            at, factor = i * width + j, factors[i]
+            a += factor * simd.load(table, at, LANES)
+            b += factor * simd.load(table, at + LANES, LANES)
+            c += factor * simd.load(table, at + 2 * LANES, LANES)
+            d += factor * simd.load(table, at + 3 * LANES, LANES)
+        simd.store(out, j, LANES, a)
+        simd.store(out, j + LANES, LANES, b)
+        simd.store(out, j + 2 * LANES, LANES, c)
+        simd.store(out, j + 3 * LANES, LANES, d)
+    for j in range(fours, width, LANES):
         a = b = simd.splat(0.0)
-        for i in range(0, factors.size, 2):
-            a += factors[i] * simd.load(table, i * width + paired, LANES)
-            b += factors[i + 1] * simd.load(table, (i + 1) * width + paired, LANES)
-        simd.store(out, paired, LANES, a + b)
+        for i in range(n):
+            a, b = b, a + factors[i] * simd.load(table, i * width + j, LANES)
+        simd.store(out, j, LANES, a + b)
 
 
 @helper

@@ -59,7 +59,7 @@ class Gaps:
         self.exponents = np.zeros(n, np.int64)
         peaks = self._measure()
         if ((peaks > _MOST_PEAK) | ((peaks > 0) & (peaks < _LEAST_PEAK))).any():
-            self.exponents = np.clip(np.frexp(peaks)[1], -1000, 1000)
+            self.exponents = np.clip(np.frexp(peaks)[1], -1000, 1000).astype(np.int64)
             self._measure()
 
     def around(self, centre: int) -> "Gaps":

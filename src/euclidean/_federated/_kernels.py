@@ -4,6 +4,7 @@ They work on gaps: (x − centre)/2 times a scale for each client. Halving keeps
 overflowing. A gap that is not finite counts as zero, so a mask that all clients share drops out.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,12 @@ from ...core.kernels import _simd as simd
 from ...core.kernels._jit import helper, inlined, int64, kernel
 from ...core.kernels._registers import DEPTH, WIDTH
 from ...core.kernels._simd import LANES
+from ...core.kernels._vectors import SAFE_SQUARE_MAX, SAFE_SQUARE_MIN
 
 DOUBLE, SINGLE, HALF, BFLOAT16 = range(4)
 PANEL = 33 * LANES  # columns at a time; odd in cache lines, so that rows do not collide
-WIDENED, CENTRE, GAPS, TOTAL, N_SCRATCH = range(5)  # rows of `scratch`
+CENTRE, HALF_CENTRE, GAPS, TOTAL, WIDENED = range(5)  # rows of `scratch`
+N_SCRATCH = WIDENED + 4
 _SUMS = 3 * DEPTH
 
 # Addresses, formats, scales, the centre's row, and the number of entries.
@@ -61,19 +64,21 @@ def _widen(address: int, form: int, count: int, target: int) -> None:
 
 
 @inlined
-def _singles(address: int, form: int, start: int, count: int, scratch: Floats) -> int:
+def _singles(address: int, form: int, start: int, count: int, room: Floats) -> int:
     """Where these entries lie as float32."""
     if form == SINGLE:
         return address + 4 * start
-    target = int64(scratch[WIDENED].ctypes.data)
+    target = int64(room.ctypes.data)
     _widen(address + 2 * start, form, count, target)
     return target
 
 
 @inlined
-def _copy(values: Array, out: Floats) -> None:
+def _copy(values: Array, scratch: Floats) -> None:
     for j in range(0, PANEL, LANES):
-        simd.store(out, j, LANES, simd.load(values, j, values.size - j))
+        centre = simd.load(values, j, values.size - j)
+        simd.store(scratch[CENTRE], j, LANES, centre)
+        simd.store(scratch[HALF_CENTRE], j, LANES, 0.5 * centre)
 
 
 @helper
@@ -81,17 +86,29 @@ def _read_centre(clients: Clients, start: int, scratch: Floats) -> None:
     addresses, formats, _, row, size = clients
     count = min(PANEL, size - start)
     if formats[row] == DOUBLE:
-        _copy(_at(addresses[row] + 8 * start, count, np.float64), scratch[CENTRE])
+        _copy(_at(addresses[row] + 8 * start, count, np.float64), scratch)
     else:
-        address = _singles(addresses[row], formats[row], start, count, scratch)
-        _copy(_at(address, count, np.float32), scratch[CENTRE])
+        address = _singles(addresses[row], formats[row], start, count, scratch[WIDENED])
+        _copy(_at(address, count, np.float32), scratch)
 
 
 @inlined
-def _subtract(values: Array, centre: Floats, scale: float, out: Floats) -> tuple[float, bool]:
+def _subtract_plainly(values: Array, centre: Floats, out: Floats) -> float:
+    """A whole panel, without precautions. Returns the sum of squares."""
+    a = b = c = simd.splat(0.0)
+    for j in range(0, PANEL, 3 * LANES):
+        for at in range(j, j + 3 * LANES, LANES):
+            gap = 0.5 * simd.load(values, at, LANES) - simd.load(centre, at, LANES)
+            simd.store(out, at, LANES, gap)
+            a, b, c = b, c, a + gap * gap
+    return simd.total(a + b + c)
+
+
+@helper
+def _subtract_safely(values: Array, centre: Floats, scale: float, out: Floats) -> tuple[float, bool]:
     peak = poison = simd.splat(0.0)
     for j in range(0, PANEL, LANES):
-        gap = 0.5 * simd.load(values, j, values.size - j) - 0.5 * simd.load(centre, j, LANES)
+        gap = 0.5 * simd.load(values, j, values.size - j) - simd.load(centre, j, LANES)
         nothing = 0.0 * gap
         poison, gap = poison + nothing, simd.where(nothing == 0.0, gap, 0.0)
         size = simd.absolute(gap)
@@ -100,18 +117,27 @@ def _subtract(values: Array, centre: Floats, scale: float, out: Floats) -> tuple
     return simd.largest(peak), simd.every(poison == 0.0)
 
 
-@helper
+@inlined
+def _subtract(values: Array, centre: Floats, scale: float, out: Floats) -> tuple[float, bool]:
+    if values.size == PANEL and scale == 1.0:
+        square = _subtract_plainly(values, centre, out)
+        if SAFE_SQUARE_MIN < square < SAFE_SQUARE_MAX:
+            return math.sqrt(square), True
+    return _subtract_safely(values, centre, scale, out)
+
+
+@inlined
 def _read_gaps(
     clients: Clients, row: int, start: int, scratch: Floats, out: Floats
 ) -> tuple[float, bool]:
-    """Fill `out`. Returns the largest gap before scaling, and whether all were finite."""
+    """Fill `out`. Returns about the largest gap before scaling, and whether all were finite."""
     addresses, formats, scales, _, size = clients
     count = min(PANEL, size - start)
     if formats[row] == DOUBLE:
         doubles = _at(addresses[row] + 8 * start, count, np.float64)
-        return _subtract(doubles, scratch[CENTRE], scales[row], out)
-    singles = _at(_singles(addresses[row], formats[row], start, count, scratch), count, np.float32)
-    return _subtract(singles, scratch[CENTRE], scales[row], out)
+        return _subtract(doubles, scratch[HALF_CENTRE], scales[row], out)
+    singles = _at(_singles(addresses[row], formats[row], start, count, scratch[WIDENED]), count, np.float32)
+    return _subtract(singles, scratch[HALF_CENTRE], scales[row], out)
 
 
 @inlined
@@ -179,20 +205,63 @@ def add_squares(clients: Clients, scratch: Floats, peaks: Floats, squares: Float
     return is_finite
 
 
+@inlined
+def _term(clients: Clients, factors: Floats, row: int, start: int, room: Floats) -> tuple[int, float]:
+    """A whole panel's address as float32, and its factor. Beyond the last row that is zero."""
+    own = min(row, len(factors) - 1)
+    address = _singles(clients[0][own], clients[1][own], start, PANEL, room)
+    if clients[1][own] != SINGLE:
+        _ask_ahead(clients, own, start)
+    return address, 0.5 * factors[own] * clients[2][own] * (own == row)
+
+
+@inlined
+def _whole_gap(address: int, j: int, centre: Any) -> Any:
+    values = _at(address, PANEL, np.float32)
+    simd.prefetch(values, j + 2 * PANEL)
+    return simd.load(values, j, LANES) - centre
+
+
+@helper
+def _sum_plainly(clients: Clients, factors: Floats, start: int, scratch: Floats) -> bool:
+    """Four rows at a time, without precautions. Says whether that sufficed."""
+    total, poison = scratch[TOTAL], simd.splat(0.0)
+    if clients[4] - start < PANEL:
+        return False
+    for row in range(len(factors)):
+        if clients[1][row] == DOUBLE:
+            return False
+    for row in range(0, len(factors), 4):
+        a, fa = _term(clients, factors, row, start, scratch[WIDENED])
+        b, fb = _term(clients, factors, row + 1, start, scratch[WIDENED + 1])
+        c, fc = _term(clients, factors, row + 2, start, scratch[WIDENED + 2])
+        d, fd = _term(clients, factors, row + 3, start, scratch[WIDENED + 3])
+        for j in range(0, PANEL, LANES):
+            centre = simd.load(scratch[CENTRE], j, LANES)
+            sums = simd.load(total, j, LANES) if row else simd.splat(0.0)
+            sums = sums + fa * _whole_gap(a, j, centre) + fb * _whole_gap(b, j, centre)
+            sums = sums + fc * _whole_gap(c, j, centre) + fd * _whole_gap(d, j, centre)
+            simd.store(total, j, LANES, sums)
+    for j in range(0, PANEL, LANES):
+        poison += 0.0 * simd.load(total, j, LANES)
+    return simd.every(poison == 0.0)
+
+
 @helper
 def _sum_gaps(clients: Clients, factors: Floats, start: int, scratch: Floats) -> None:
     gaps, total = scratch[GAPS], scratch[TOTAL]
     _read_centre(clients, start, scratch)
+    if _sum_plainly(clients, factors, start, scratch):
+        return
     for j in range(0, PANEL, LANES):
         simd.store(total, j, LANES, simd.splat(0.0))
     for row in range(len(factors)):
+        _ask_ahead(clients, row, start)
+        _read_gaps(clients, row, start, scratch, gaps)
         factor = factors[row]
-        if factor != 0.0:
-            _ask_ahead(clients, row, start)
-            _read_gaps(clients, row, start, scratch, gaps)
-            for j in range(0, PANEL, LANES):
-                term = factor * simd.load(gaps, j, LANES)
-                simd.store(total, j, LANES, simd.load(total, j, LANES) + term)
+        for j in range(0, PANEL, LANES):
+            term = factor * simd.load(gaps, j, LANES)
+            simd.store(total, j, LANES, simd.load(total, j, LANES) + term)
 
 
 @kernel
