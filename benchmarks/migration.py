@@ -4,6 +4,7 @@ The calls are read from that page, so what is checked is what it says. The exit 
 row differs from its peer by more than its bound.
 """
 
+import functools
 import importlib
 import importlib.util
 import os
@@ -19,6 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import geomedian as gm
+import geomedian.compat
 from benchmarks.harness import seconds, table
 
 PAGE = Path(__file__).parents[1] / "docs" / "migration.md"
@@ -120,6 +122,7 @@ MODULES = {
     "pyRiemann": "pyriemann.geometry.median",
     "hdmedians": "hdmedians",
     "geom-median": "geom_median.numpy",
+    "geom-median, torch": "geom_median.torch",
     "geomad": "geomad",
     "odc-algo": "odc.algo",
 }
@@ -145,6 +148,17 @@ CHECKS = {
 }
 # What to take from an R call whose value is a model.
 R_VALUES = {"glm": "coef({})"}
+
+
+def _as_tensors(data: Callable[[], Names]) -> Names:
+    import torch
+
+    importlib.import_module("geomedian.torch")
+
+    def converted(value: Any) -> Any:
+        return list(map(converted, value)) if isinstance(value, list) else torch.tensor(value)
+
+    return {name: converted(value) for name, value in data().items()}
 
 
 def _in_python(peer: str, call: str, check: Check) -> Any:
@@ -178,6 +192,8 @@ def _rows() -> Iterator[tuple[str, str, str, str]]:
 
 def _compare(peer: str, cell: str, theirs: str, ours: str) -> list[Any]:
     check = next(check for text, check in CHECKS.items() if text in cell)
+    if peer.endswith("torch"):
+        check = check._replace(data=functools.partial(_as_tensors, check.data))
     try:
         if peer in MODULES:
             expected = _numbers(_in_python(peer, theirs, check))
@@ -185,7 +201,7 @@ def _compare(peer: str, cell: str, theirs: str, ours: str) -> list[Any]:
             expected = _in_r(peer.removeprefix("R, "), theirs, check)
     except ModuleNotFoundError:
         return ["", "absent"]
-    found = _numbers(eval(ours, {"gm": gm, "np": np, **check.data()}))
+    found = _numbers(eval(ours, {"gm": gm, "geomedian": geomedian, "np": np, **check.data()}))
     # Entries near zero are held to the typical size instead.
     sizes = np.maximum(np.abs(expected), np.quantile(np.abs(expected), 0.25))
     difference = float(np.max(np.abs(found - expected) / sizes))

@@ -85,7 +85,9 @@ def _hand_to(
 
 
 @helper
-def _solve(table: Floats, columns: Floats, least: float, tol: float, X: Array, out: Array, k: int) -> None:
+def _solve(
+    table: Floats, columns: Floats, least: float, tol: float, X: Array, out: Array, k: int
+) -> None:
     """From g in REST to v in SOLUTION and u·v in ALONG, with distances in units of `least`."""
     n, rows, sums = X.shape[1], columns.shape[1], simd.splat(0.0)
     direction, image = table[rows + DIRECTION], table[rows + IMAGE]

@@ -94,7 +94,10 @@ def gradients(
     n, p = X.shape[-2:]
     flat, eps = X.reshape(-1, n, p), float(np.finfo(X.dtype).eps)
     at, given = (read_only(np.ascontiguousarray(x).reshape(-1, p)) for x in (found, gradient))
-    for_rows, for_weights = np.empty(flat.shape, X.dtype), np.zeros(flat.shape[:2], np.float64 if weights is None else weights.dtype)
+    for_rows, for_weights = (
+        np.empty(flat.shape, X.dtype),
+        np.zeros(flat.shape[:2], np.float64 if weights is None else weights.dtype),
+    )
 
     def work(part: slice, rows: Array, own: Floats, table: Floats, columns: Floats) -> None:
         outputs = for_rows[part], for_weights[part]

@@ -96,8 +96,6 @@ def solve_easy(
         for j in range(p):
             origin[j] = X[k, first, j]
         fill(table, X[k], origin, columns[SQUARES])
-        is_solved[k] = not _may_tie(table, columns, n) and _descend(
-            table, columns, tol, X, k
-        )
+        is_solved[k] = not _may_tie(table, columns, n) and _descend(table, columns, tol, X, k)
         for j in range(p):
             medians[k, j] = origin[j] + 2.0 * point[j]

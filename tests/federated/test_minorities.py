@@ -191,6 +191,7 @@ def test_integers_are_exact_and_do_not_wrap():
 
 
 def test_containers_keep_their_types():
+    assert gm.federated_median([[1.0, {}], [1.0, None], [1.0, None]]) == [1.0, None]
     Pair = collections.namedtuple("Pair", "a b")
     found = gm.federated_median({"x": Pair([1.0 * k, None], ()), "y": np.ones(0)} for k in range(3))
     assert (found["x"], type(found["x"]), found["y"].shape) == (([1.0, None], ()), Pair, (0,))

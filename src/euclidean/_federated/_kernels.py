@@ -105,7 +105,9 @@ def _subtract_plainly(values: Array, centre: Floats, out: Floats) -> float:
 
 
 @helper
-def _subtract_safely(values: Array, centre: Floats, scale: float, out: Floats) -> tuple[float, bool]:
+def _subtract_safely(
+    values: Array, centre: Floats, scale: float, out: Floats
+) -> tuple[float, bool]:
     peak = poison = simd.splat(0.0)
     for j in range(0, PANEL, LANES):
         gap = 0.5 * simd.load(values, j, values.size - j) - simd.load(centre, j, LANES)
@@ -136,7 +138,9 @@ def _read_gaps(
     if formats[row] == DOUBLE:
         doubles = _at(addresses[row] + 8 * start, count, np.float64)
         return _subtract(doubles, scratch[HALF_CENTRE], scales[row], out)
-    singles = _at(_singles(addresses[row], formats[row], start, count, scratch[WIDENED]), count, np.float32)
+    singles = _at(
+        _singles(addresses[row], formats[row], start, count, scratch[WIDENED]), count, np.float32
+    )
     return _subtract(singles, scratch[HALF_CENTRE], scales[row], out)
 
 
@@ -206,7 +210,9 @@ def add_squares(clients: Clients, scratch: Floats, peaks: Floats, squares: Float
 
 
 @inlined
-def _term(clients: Clients, factors: Floats, row: int, start: int, room: Floats) -> tuple[int, float]:
+def _term(
+    clients: Clients, factors: Floats, row: int, start: int, room: Floats
+) -> tuple[int, float]:
     """A whole panel's address as float32, and its factor. Beyond the last row that is zero."""
     own = min(row, len(factors) - 1)
     address = _singles(clients[0][own], clients[1][own], start, PANEL, room)

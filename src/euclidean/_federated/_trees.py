@@ -51,9 +51,12 @@ def merged(nodes: list[Any], leaf: Callable[[Path, list[Any]], Any], path: Path 
 
     They all have the same leaves, which `leaf` turns into one.
     """
+    if commonest(node is None for node in nodes)[0]:
+        return None
+    nodes = [node for node in nodes if node is not None]
     parts = [found for node in nodes if (found := branches(node)) is not None]
     if not parts:
-        return None if commonest(node is None for node in nodes)[0] else leaf(path, nodes)
+        return leaf(path, nodes)
     # Branches that hold no leaf may still differ.
     counts = Counter(key for part in parts for key in part)
     shared = [key for key, count in counts.items() if 2 * count > len(parts)]
