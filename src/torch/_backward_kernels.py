@@ -27,6 +27,7 @@ WEIGHTS, DISTANCES, STRETCH, RATIOS, PRODUCTS, ALONG, N_COLUMNS = range(7)
 DIRECTION, IMAGE, REST, SOLUTION, N_VECTORS = range(5)  # the rows that follow the table's own
 _MOST_STEPS = 100
 _LEAST_ANGLE = 1e-5  # below its square, a residual of 1e-10 does not fix the place along a line
+_MOST_ANGLE = 0.25  # beyond it, rounding cannot tell the median from the nearest row
 
 
 @helper
@@ -157,7 +158,8 @@ def differentiate(
         least = columns[DISTANCES, nearest] if nearest >= 0 else 0.0
         if least > 0.0:
             angle = _LEAST_ANGLE + eps * norm(solution) / least  # the median was rounded
-            across = _across_line(table, columns, n, nearest, angle)
+            if angle < _MOST_ANGLE:
+                across = _across_line(table, columns, n, nearest, angle)
         if across >= 0 or nearest < 0:
             for i in range(n):
                 for j in range(p):

@@ -1,5 +1,6 @@
 """The geometric median as an operation that autograd knows."""
 
+import sys
 from typing import Any, NoReturn
 
 import numpy as np
@@ -63,10 +64,14 @@ def geometric_median(
             f"X must be real, of shape (..., n, p); got {X.dtype} of shape {tuple(X.shape)}."
         )
     dtype = X.dtype if X.is_floating_point() else torch.float64
-    rows = X.to_dense().to("cpu", dtype if dtype == torch.float64 else torch.float32)
+    rows = X if X.layout == torch.strided else X.to_dense()
+    rows = rows.to("cpu", dtype if dtype == torch.float64 else torch.float32)
     rows = rows[:, None] if X.ndim == 1 else rows
     options = {"tol": tol, "max_iter": max_iter, "nan_policy": nan_policy, "n_jobs": n_jobs}
-    found, _ = _Median.apply(rows, weights_on_host(weights, rows.shape[:-1]), options)  # type: ignore[no-untyped-call]
+    apply = _Median.apply
+    if "torch._dynamo" in sys.modules:  # it would trace into Numba, and takes seconds to import
+        apply = torch.compiler.disable(apply)  # type: ignore[no-untyped-call]
+    found, _ = apply(rows, weights_on_host(weights, rows.shape[:-1]), options)  # type: ignore[no-untyped-call]
     return (found[0] if X.ndim == 1 else found).to(X.device, dtype)
 
 

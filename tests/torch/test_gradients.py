@@ -142,6 +142,18 @@ def test_no_copy_and_no_square_matrix(rng):
     assert forward < X.nbytes and backward < 2.5 * X.nbytes
 
 
+def test_a_median_within_rounding_of_a_row_is_on_it():
+    X = 1e3 + np.array([[0, 0], [8, 8], [8, -8]])
+    for_rows, _ = gradients(X, [2**0.5 * (1 - 6e-6), 1, 1], [1, 1], torch.float32)
+    assert_array_equal(for_rows, [[1, 1], [0, 0], [0, 0]])
+
+
+def test_inside_a_compiled_function(rng):
+    X = leaf(rng.normal(size=(7, 3)))
+    torch.compile(lambda x: median(2 * x).sum(), backend="eager")(X).backward()
+    assert_allclose(X.grad, 2 * gradients(X.detach(), np.ones(7), np.ones(3))[0], atol=1e-9)
+
+
 def test_a_second_derivative_is_refused(rng):
     X = leaf(rng.normal(size=(7, 3)))
     (first,) = torch.autograd.grad(median(X).sum(), X, create_graph=True)
