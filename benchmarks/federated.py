@@ -87,7 +87,7 @@ def against_geom_median() -> Iterator[list[Any]]:
     clients, weights = federation(20, resnet18_shapes(), 4)
     (ours,) = seconds(lambda: gm.torch.federated_median(clients, weights))
     best = objective(clients, weights, gm.torch.federated_median(clients, weights))
-    for name, options in {"defaults": {}, "`maxiter=3`": {"maxiter": 3}}.items():
+    for name, options in {"`maxiter=10`": {"maxiter": 10}, "defaults": {}}.items():
         theirs, found = timed(lambda o=options: compute_geometric_median(clients, weights, **o))
         excess = objective(clients, weights, found.median) / best - 1
         yield [name, len(found.logs) - 1, 1000 * theirs, 1000 * ours, theirs / ours, excess]
@@ -154,12 +154,16 @@ def gradient_row(dtype: torch.dtype, is_skewed: bool) -> list[Any]:
     own = error(both_ways(gm.torch.geometric_median, some))
     errors = [error(both_ways(unrolled, some, steps)) for steps in range(1, 25)]
     steps = next(k for k, e in enumerate(errors, 1) if e <= 2 * max(own, min(errors)))
-    ours, theirs = seconds(
+    calls = (
         lambda: both_ways(gm.torch.geometric_median, given),
         lambda: both_ways(unrolled, given, steps),
     )
+    # torch's threads spin for a while after its calls, which slows ours when the two take turns.
+    (ours,), (theirs,) = (seconds(call, budget=0.5) for call in calls)
+    in_turns = seconds(*calls, budget=0.5)
     name = f"{'lognormal' if is_skewed else 'normal'}, {str(dtype).removeprefix('torch.')}"
-    return [name, 1000 * ours, own, steps, 1000 * theirs, errors[steps - 1], theirs / ours]
+    ratios = theirs / ours, in_turns[1] / in_turns[0]
+    return [name, 1000 * ours, own, steps, 1000 * theirs, errors[steps - 1], *ratios]
 
 
 def gradients() -> Iterator[list[Any]]:
@@ -180,7 +184,16 @@ PARTS = {
     "memory": ("Extra memory", ["clients", "form", "model, MB", "peak, models", "ms"], memory),
     "gradients": (
         "Forward and backward on 1,000 problems of 50 × 64, against unrolled Weiszfeld steps",
-        ["data", "ours, ms", "our error", "steps", "unrolled, ms", "its error", "speed-up"],
+        [
+            "data",
+            "ours, ms",
+            "our error",
+            "steps",
+            "unrolled, ms",
+            "its error",
+            "speed-up",
+            "in turns",
+        ],
         gradients,
     ),
 }

@@ -167,7 +167,7 @@ def differentiate(
             for side in range(2 if nearest >= 0 else 0):
                 _hand_to(across if side else nearest, 0.5, X[k], columns, rest, out)
             continue
-        _solve(table, columns, least, max(0.25 * eps, 1e-14), X, for_rows, k)
+        _solve(table, columns, least, max(eps, 1e-14), X, for_rows, k)
         for i in range(n):
             ratio, along = columns[RATIOS, i], columns[ALONG, i]
             row, radial, own = table[i], ratio * along * columns[STRETCH, i], out[i]
