@@ -43,8 +43,10 @@ def _column_scales(X: Floats, centre: Floats, weights: Floats) -> Floats:
         if share == 0:
             scales[j] = 1e-6 * abs(centre[j]) or 1.0
         elif share <= 0.5:
-            # Outliers may be most of those others, so their size is a low quantile.
-            scales[j] = quantile(gaps[gaps > 0], weights[gaps > 0], 0.25) * np.sqrt(share)
+            # Outliers may be most of those others, as with a code like 999 in a 0/1 column.
+            sizes, own = gaps[gaps > 0], weights[gaps > 0]
+            low = min(quantile(sizes, own, 0.25), quantile(np.unique(sizes), None, 0.25))
+            scales[j] = low * np.sqrt(share)
     return scales
 
 

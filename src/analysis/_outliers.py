@@ -9,14 +9,16 @@ from sklearn.base import OutlierMixin
 from ..core._checks import check_flag, check_integer, check_n_jobs, check_real
 from ..core._estimator import EstimatorBase
 from ..core._optional import with_progress
-from ..core._quantiles import quantile, robust_deviations
+from ..core._quantiles import quantile, robust_deviations, row_quantiles
 from ..core._random import check_random_state
+from ..core._status import warn
 from ..core._types import Array, Floats
 from ..core.data._companions import check_weights
 from ..core.data._door import enter_together, table_rows
 from ..core.data._rows import Rows
 from ..euclidean._flat_task import FlatTask, check_task
 from ..euclidean._inner_product import InnerProduct
+from ..euclidean._sandwich import unit_vectors
 from ..euclidean._solve import solve
 from ..euclidean.sweeps._flat_problem import Point
 from ._concentration import Whitening, find_whitening
@@ -24,6 +26,7 @@ from ._counted import Counted, Mapped, count_rows
 from ._depth import depths_of, whitened_ranks
 
 _FENCE = 4.0  # robust deviations of the distance, beyond its median
+_FAR = 4.0  # times the typical distance of a flagged row
 _SHAPE_ROWS = 8192
 
 
@@ -66,7 +69,9 @@ class SpatialOutlierDetector(OutlierMixin, EstimatorBase):
 
     _inner: InnerProduct
     _reference: tuple[Array, Floats | None]
-    _whitening: Whitening | None = None
+    _whitening: Whitening | None
+    _centre: Floats
+    _far: float
     offset_: float
 
     def __init__(
@@ -115,38 +120,67 @@ class SpatialOutlierDetector(OutlierMixin, EstimatorBase):
         core = (_trimmed(counted, task) if self.trim else counted).sample(most, rng)
         weights = None if core.weights is None else core.weights.copy()
         core = Counted(Rows(np.array(core.rows.block(0, core.rows.n))), weights)
-        depths = [
-            depths_of(whitened_ranks(counted.rows.block(start), core, task.inner, task.n_jobs))
-            for start in with_progress(counted.rows.starts, task.progress, "blocks")
-        ]
-        offset = _threshold(np.concatenate(depths), counted.weights, share)
-        reference = core.rows.source[()], core.weights
+        centre = row_quantiles(np.array(core.rows.block(0, core.rows.n).T, np.float64), weights)
+        blocks = map(
+            counted.rows.block, with_progress(counted.rows.starts, task.progress, "blocks")
+        )
+        depths, distances = np.concatenate(
+            [_measured(block, core, centre, task.inner, task.n_jobs) for block in blocks]
+        ).T
+        offset = _threshold(depths, counted.weights, share)
+        flagged = distances[depths < offset]
+        far = _FAR * quantile(flagged, None) if flagged.size and not self.affine else np.inf
+        _warn_of_missed(depths >= offset, distances > far)
         return self._commit(
             rows.p,
             rows.names,
             offset_=offset,
-            _reference=reference,
+            _reference=(core.rows.source[()], core.weights),
             _inner=task.inner,
             _whitening=whitening,
+            _centre=centre,
+            _far=far,
         )
+
+    def _measure(self, X: Any) -> Floats:
+        def measure(block: Array) -> Floats:
+            block = block if self._whitening is None else self._whitening(block)
+            core = Counted(Rows(self._reference[0]), self._reference[1])
+            return _measured(block, core, self._centre, self._inner, check_n_jobs(self.n_jobs))
+
+        return self._map_rows(X, measure).T
 
     def score_samples(self, X: Any) -> Floats:
         """Each row's spatial depth among the reference rows; lower is more outlying."""
-
-        def depths(block: Array) -> Floats:
-            block = block if self._whitening is None else self._whitening(block)
-            core = Counted(Rows(self._reference[0]), self._reference[1])
-            return depths_of(whitened_ranks(block, core, self._inner, check_n_jobs(self.n_jobs)))
-
-        return self._map_rows(X, depths)
+        return self._measure(X)[0].copy()
 
     def decision_function(self, X: Any) -> Floats:
         """`score_samples` minus `offset_`, so negative for outliers."""
-        return self.score_samples(X) - self.offset_
+        depths, distances = self._measure(X)
+        _warn_of_missed(depths >= self.offset_, distances > self._far)
+        return depths - self.offset_
 
     def predict(self, X: Any) -> Array:
         """−1 for an outlier, and 1 for any other row."""
         return np.where(self.decision_function(X) < 0, -1, 1)
+
+
+def _measured(
+    block: Array, core: Counted, centre: Floats, inner: InnerProduct, n_jobs: int | None
+) -> Floats:
+    """Each row's depth, and its distance from the centre."""
+    depths = depths_of(whitened_ranks(block, core, inner, n_jobs))
+    return np.column_stack([depths, unit_vectors(block, centre, inner)[1]])
+
+
+def _warn_of_missed(is_passed: Array, is_far: Array) -> None:
+    """Near a line, its two ends have less depth than points far off to its side."""
+    if count := np.count_nonzero(is_passed & is_far):
+        warn(
+            f"{count} row(s) are not flagged, though they lie far beyond most of those that are. "
+            "One direction dominates the distances, as with unlike units. Pass affine=True.",
+            UserWarning,
+        )
 
 
 def _threshold(depths: Floats, weights: Floats | None, share: float) -> float:

@@ -89,6 +89,22 @@ def test_affine_detector_sees_a_broken_correlation_among_awkward_columns(rng):
         gm.SpatialOutlierDetector(affine=True, inner_product=np.ones(5)).fit(X)
 
 
+def test_a_code_that_outnumbers_the_ones_of_a_column_is_flagged(rng):
+    X = np.column_stack([rng.standard_t(2, (2000, 4)), rng.random(2000) < 0.003])
+    X[:60, -1] = 999
+    assert (gm.SpatialOutlierDetector(0.03, affine=True).fit_predict(X)[:60] == -1).all()
+
+
+def test_far_rows_that_depth_misses_give_a_warning(rng):
+    X = rng.lognormal(size=(1000, 2)) * [1e6, 1]
+    detector, far = gm.SpatialOutlierDetector(0.05).fit(X), [[1e6, 1e9]]
+    with pytest.warns(UserWarning, match="1 row.* not flagged.*affine=True"):
+        assert detector.predict(far) == 1
+    with pytest.warns(UserWarning, match="1 row.* not flagged"):
+        detector.fit(np.vstack([X, far]))
+    assert detector.set_params(affine=True).fit(X).predict(far) == -1
+
+
 def test_untrimmed_scores_are_the_depth(rng):
     X = rng.standard_cauchy(size=(300, 2))
     assert_allclose(
