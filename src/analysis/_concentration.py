@@ -17,6 +17,7 @@ from ..core._types import Array, Floats
 
 _FARTHEST = 1e100  # deviations, so that squares stay finite
 _THINNEST = 1e-12  # of a column's variance, for directions in which the rows do not vary
+_WIDEST = 30.0  # deviations, within which all rows but the suspect share must lie on each axis
 _MOST_STEPS = 50
 
 
@@ -100,8 +101,9 @@ class _Bulk:
         return volume, squares
 
 
-def find_whitening(X: Floats, weights: Floats | None, share: float) -> Whitening:
-    """From the `share` of the rows that lie closest together, and all others that agree with it."""
+def find_whitening(X: Floats, weights: Floats | None, contamination: float) -> Whitening:
+    """From the rows that lie closest together, and all others that agree with them."""
+    share = 1 - max(contamination, 0.25)
     (n, p), weights = X.shape, np.ones(len(X)) if weights is None else weights / weights.max()
     centre = row_quantiles(np.array(X.T), weights)
     scaling = Whitening(centre, _column_scales(X, centre, weights))
@@ -112,4 +114,9 @@ def find_whitening(X: Floats, weights: Floats | None, share: float) -> Whitening
     squares = min(map(bulk.concentrate, bulk.starts()), key=lambda run: run[0])[1]
     limit = quantile(squares, weights) * special.chdtri(p, 0.01) / special.chdtri(p, 0.5)
     limit = max(limit, quantile(squares, weights, share)) * (1 + 1e-9)
-    return Whitening(centre, scaling.scales, bulk.fit(squares <= limit)[1])
+    factor = bulk.fit(squares <= limit)[1]
+    # If most rows obey a relation exactly, the many that do not would outrank any true outlier.
+    scores = factor.T @ scaling(X).T
+    gaps = np.abs(scores - row_quantiles(scores.copy(), weights)[:, np.newaxis])
+    reaches = row_quantiles(gaps, weights, 1 - max(contamination, 0.1))
+    return Whitening(centre, scaling.scales, factor / np.maximum(reaches / _WIDEST, 1.0))

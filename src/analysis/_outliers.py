@@ -115,7 +115,7 @@ class SpatialOutlierDetector(OutlierMixin, EstimatorBase):
         if self.affine:
             some = counted.sample(max(_SHAPE_ROWS, 20 * rows.p), rng)
             table = np.array(some.rows.block(0, some.rows.n), np.float64)
-            whitening = find_whitening(table, some.weights, 1 - max(share, 0.25))
+            whitening = find_whitening(table, some.weights, share)
             counted = Counted(Rows(Mapped(counted.rows, rows.p, whitening)), counted.weights)
         core = (_trimmed(counted, task) if self.trim else counted).sample(most, rng)
         weights = None if core.weights is None else core.weights.copy()

@@ -95,6 +95,13 @@ def test_a_code_that_outnumbers_the_ones_of_a_column_is_flagged(rng):
     assert (gm.SpatialOutlierDetector(0.03, affine=True).fit_predict(X)[:60] == -1).all()
 
 
+def test_rows_that_break_an_exact_relation_do_not_hide_outliers(rng):
+    X = rng.normal(size=(2000, 3))
+    X[400:, 1] = X[400:, 0]
+    X[-40:, 2] = 500
+    assert (gm.SpatialOutlierDetector(affine=True).fit_predict(X)[-40:] == -1).all()
+
+
 def test_far_rows_that_depth_misses_give_a_warning(rng):
     X = rng.lognormal(size=(1000, 2)) * [1e6, 1]
     detector, far = gm.SpatialOutlierDetector(0.05).fit(X), [[1e6, 1e9]]
