@@ -1,6 +1,7 @@
 """Riemannian medians beside geomstats and pyRiemann: ``python -m benchmarks.manifolds``."""
 
 import functools
+import itertools
 import logging
 import warnings
 from collections.abc import Callable, Iterator
@@ -11,6 +12,7 @@ import numpy as np
 from geomstats.geometry.hyperboloid import Hyperboloid
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.geometry.spd_matrices import SPDMatrices
+from geomstats.geometry.special_euclidean import SpecialEuclidean
 from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 from geomstats.learning.geometric_median import GeometricMedian
 from scipy.linalg import expm
@@ -40,6 +42,12 @@ def positive(n: int, size: int, spread: float = 1.0) -> Floats:
 
 def rotations(n: int) -> Floats:
     return Rotation.from_rotvec(0.4 * rng.normal(size=(n, 3))).as_matrix()
+
+
+def poses(n: int) -> Floats:
+    X = np.tile(np.eye(4), (n, 1, 1))
+    X[:, :3, :3], X[:, :3, 3] = rotations(n), rng.normal(size=(n, 3))
+    return X
 
 
 def residual(space: Any, X: Floats, point: Floats) -> float:
@@ -79,6 +87,7 @@ def speed() -> Iterator[list[Any]]:
         ("SPD(3), 10,000", SPDMatrices(3), positive(10_000, 3)),
         ("SPD(32), 500", SPDMatrices(32), positive(500, 32, 0.5)),
         ("SO(3), 200", SpecialOrthogonal(3), rotations(200)),
+        ("SE(3), 200", SpecialEuclidean(3), poses(200)),
         ("SPD(3), 1,000 widely spread", SPDMatrices(3), positive(1000, 3, 3.5)),
     ):
         median = functools.partial(gm.riemannian_median, X, space)
@@ -89,16 +98,23 @@ def speed() -> Iterator[list[Any]]:
         yield [*row, name, error, time / ours, time / serial]
 
 
-def coverage(runs: int = 1000) -> Iterator[list[Any]]:
-    for name, draw, truth in (
-        ("sphere", sphere, [0, 0, 1]),
-        ("hyperboloid", hyperboloid, np.eye(6)[0]),
-        ("spd", lambda n: positive(n, 3, 2.0), np.eye(3)),
-        ("so3", rotations, np.eye(3)),
-    ):
-        median = gm.RiemannianMedian(name, inference=True)
-        tests = ([median.fit(draw(n)).wald_test(truth) for _ in range(runs)] for n in (200, 1000))
-        yield [name, *(100 * np.mean([test.pvalue > 0.05 for test in some]) for some in tests)]
+def voxels(count: int = 10_000, timed_count: int = 40) -> Iterator[list[Any]]:
+    """The loop over pyRiemann is timed on some of the voxels."""
+    from pyriemann.geometry.median import median_riemann
+
+    X, space = positive(count * 20, 3).reshape(count, 20, 3, 3), SPDMatrices(3)
+    medians = functools.partial(gm.riemannian_median, X, "spd", axis=1)
+    ours, serial = seconds(medians, functools.partial(medians, n_jobs=1))
+    some, found = X[:timed_count], medians()
+    error = np.median([residual(space, x, point) for x, point in zip(some, found, strict=False)])
+    for tol in (1e-9, 1e-10, 1e-11):
+        time, theirs = timed(lambda: [median_riemann(x, tol=tol, maxiter=200) for x in some])  # noqa: B023
+        its_error = np.median([residual(space, *pair) for pair in zip(some, theirs, strict=True)])
+        if its_error <= 1e-10:
+            break
+    time *= count / timed_count
+    row = [f"{count:,} voxels of 20 SPD(3)", 1e3 * ours, error, peak_megabytes(medians)]
+    yield [*row, "pyRiemann", its_error, time / ours, time / serial]
 
 
 def main() -> None:
@@ -106,8 +122,8 @@ def main() -> None:
     warnings.filterwarnings("ignore", "Convergence not reached")
     print(machine())
     header = ["data", f"ms, {THREADS} threads", "residual", "extra MB", "faster peer"]
-    table("Speed", [*header, "its residual", "speed-up", "on 1 thread"], speed())
-    table("Coverage of the 95% region, in %", ["space", "n = 200", "n = 1,000"], coverage())
+    rows = itertools.chain(speed(), voxels() if find_spec("pyriemann") else ())
+    table("Speed", [*header, "its residual", "speed-up", "on 1 thread"], rows)
 
 
 if __name__ == "__main__":

@@ -34,7 +34,8 @@ def grouped_median(
         As for `riemannian_median`, if the rows are points of a manifold.
     **options
         `method`, `tol`, `max_iter`, `init`, `inner_product`, `nan_policy`, `nodata`, `n_jobs` and
-        `progress`, as for `geometric_median`. A space takes `curvature` for `inner_product`.
+        `progress`, as for `geometric_median`. A space takes `curvature` and `length_scale` in
+        place of `inner_product`.
 
     Returns
     -------
@@ -78,5 +79,5 @@ def _curved(container: Any, space: Any, options: dict[str, Any]) -> tuple[Rows, 
     from ..manifolds._curved_task import check_curved_task
     from ..manifolds._points import read_points
 
-    geometry, rows = read_points(container, space)
-    return rows, check_curved_task(geometry, **options)
+    geometry, rows = read_points(container, space, options.pop("length_scale", 1.0))
+    return rows, check_curved_task(geometry, rows.source.dtype, **options)

@@ -14,7 +14,7 @@ class Status(enum.Enum):
     CONVERGED = "the residual is within the tolerance"
     DATA_POINT = "a data point is the median"
     PRECISION_LIMIT = "float64 has no room for a smaller residual"
-    NOT_UNIQUE = "this is one of many medians, which fill the segment between two rows"
+    NOT_UNIQUE = "this is one of several medians"
     MAX_ITER = "max_iter was reached"
     STALLED = "the method can make no further progress"
 

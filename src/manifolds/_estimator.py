@@ -1,5 +1,6 @@
 """The Riemannian median as an estimator."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self
@@ -8,17 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ..core._checks import check_flag, finite_array
-from ..core._inference import InferenceError, InferenceMixin, Uncertainty, WaldTest
+from ..core._checks import check_flag
+from ..core._inference import InferenceMixin, Uncertainty, WaldTest
 from ..core._serial import check_dependence
-from ..core._types import Array, Floats
+from ..core._types import Floats
 from ..core.data._companions import check_weights
-from ..core.data._door import enter_together
+from ..core.data._door import as_kind, enter_together
 from . import yang
 from ._base import ManifoldMedian
 from ._curved_task import CurvedTask, check_curved_task
-from ._inference import find_uncertainty, tangent_basis
+from ._inference import Region, find_region
 from ._points import check_frame, read_points
+from ._tangents import TangentSpace
 from .bounds._ball import Ball
 from .geometries._geometry import Geometry
 
@@ -29,15 +31,22 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
     Parameters
     ----------
     space : geomstats space or str
-        Any space whose metric has exp, log and dist, or "sphere", "hyperboloid", "poincare-ball",
-        "spd" (affine-invariant; real or complex) or "so3", which need no geomstats.
+        Any space whose metric has exp, log and dist, or one of these names, which need no
+        geomstats: "sphere", "latlon" (degrees), "circle" (radians), "hyperboloid", "poincare-ball",
+        "so3" (matrices, rotation vectors, quaternions or a SciPy `Rotation`), "so3-rotvec", "se3"
+        (4 × 4 poses), "spd" (affine-invariant; real or complex), "spd-log-euclidean",
+        "spd-log-cholesky" and "spd-bures-wasserstein".
     max_iter : int, optional
         By default 1000.
     lr, init_point, print_every, epsilon
         Those of geomstats' `GeometricMedian`, in its order. `lr` scales the steps of "weiszfeld",
         and `init_point` is `init`. The other two have no effect: see `history` and `tol`.
-    method : {"auto", "subgradient", "weiszfeld"}
-        Safeguarded quasi-Newton; Algorithm 1 of Yang (2010); or the iteration of Fletcher et al.
+    method : {"auto", "global", "subgradient", "weiszfeld"}
+        "auto" is safeguarded quasi-Newton, with a brief search for better minima where theory
+        allows some. "global" goes on with that search, on the 2-sphere and SO(3), until it has a
+        proof. The others are Algorithm 1 of Yang (2010) and the iteration of Fletcher et al.
+    length_scale : float
+        For "se3": the translation that counts as much as a turn by one radian.
     tol : float
         The largest residual accepted.
     init : point, optional
@@ -49,7 +58,7 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
     center, radius : optional
         Of Yang's ball. By default it is nearly centred, and allows the longest steps.
     inference : bool
-        Whether to spend two more sweeps for each dimension on a confidence region.
+        Whether to find a confidence region, at two sweeps a dimension and a few dozen more.
     dependence : {"none", "serial"}
         "serial" allows for points that depend on their neighbours, as along a trajectory.
     history : bool
@@ -62,6 +71,8 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
     estimate_, objective_, residual_, status_, converged_, n_iter_, n_sweeps_, history_
         As for `GeometricMedian`.
     guarantee_ : Guarantee
+    gap_ : float
+        By how much at most `objective_` exceeds the least one; infinite if nothing is proved.
     curvature_ : Curvature or None
     ball_, step_bound_, step_sizes_, tau_
         After "subgradient": the `Ball`, the bound of Theorem 4.7, the steps taken, and a constant
@@ -86,6 +97,7 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
         epsilon: float | None = None,
         *,
         method: str = "auto",
+        length_scale: float = 1.0,
         tol: float = 1e-10,
         init: ArrayLike | None = None,
         curvature: float | tuple[float, ...] | None = None,
@@ -106,6 +118,7 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
         self.print_every = print_every
         self.epsilon = epsilon
         self.method = method
+        self.length_scale = length_scale
         self.tol = tol
         self.init = init
         self.curvature = curvature
@@ -123,8 +136,7 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
     step_bound_: float
     step_sizes_: Floats
     tau_: float | None
-    _basis: Floats | None
-    _found_uncertainty: Uncertainty | str
+    _region: Region | str
 
     def fit(
         self,
@@ -140,31 +152,34 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
         check_dependence(self.dependence)
         name, given = _either(weights=weights, sample_weight=sample_weight)
         X, given = enter_together(X, **{name: given})
-        geometry, rows = read_points(X, self.space)
+        geometry, rows = read_points(X, self.space, self.length_scale)
         rows.require_data()
-        task = self._task(geometry)
+        task = self._task(geometry, rows.source.dtype)
         problem = task.problem(rows, check_weights(given, rows.n, name, beside=rows.source))
         result, run, fitted = task.run(problem)
         history, status = result.history, result.status
         if history is not None:
             history = replace(history, estimate=geometry.as_points(history.estimate))
-        estimate = geometry.as_points(result.estimate)
+        estimate = as_kind(geometry.as_points(result.estimate), X.space)
         result = replace(result, estimate=estimate, history=history)
         result.warn_unless_converged(self.method, task.tol)
-        basis = tangent_basis(problem, run.point) if self.inference else None
-        found: Uncertainty | str = (
+        region: Region | str = (
             "the fit did not converge" if self.inference else "pass inference=True"
         )
-        if basis is not None and status.converged:
-            found = find_uncertainty(problem, run.point, run.sums, basis, self.dependence)
-        fitted.update(result.attributes(), _basis=basis, _found_uncertainty=found)
-        return self._commit(estimate.size, rows.names, **fitted)
+        if self.inference and status.converged:
+            space = TangentSpace.at(geometry, run.point)
+            region = find_region(problem, space, run.sums, task.curvature, self.dependence)
+            fitted.update(_basis=space.basis)
+        else:
+            vars(self).pop("_basis", None)
+        fitted.update(result.attributes(), _region=region, _kind=X.space)
+        return self._commit(math.prod(geometry.shape), rows.names, **fitted)
 
-    def _task(self, geometry: Geometry) -> CurvedTask:
+    def _task(self, geometry: Geometry, dtype: np.dtype[Any]) -> CurvedTask:
         shared = ("method", "tol", "max_iter", "curvature", "nan_policy", "n_jobs", "progress")
         name, init = _either(init_point=self.init_point, init=self.init)
         return replace(
-            check_curved_task(geometry, **{key: getattr(self, key) for key in shared}),
+            check_curved_task(geometry, dtype, **{key: getattr(self, key) for key in shared}),
             init=None if init is None else check_frame(name, init, geometry),
             history=self.history,
             rate=self.lr,
@@ -195,7 +210,7 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
 
     def _find_uncertainty(self) -> Uncertainty | str:
         check_is_fitted(self)
-        return self._found_uncertainty
+        return self._region if isinstance(self._region, str) else self._region.uncertainty
 
     def _terms(self) -> tuple[list[str], Floats]:
         found = self._find_uncertainty()
@@ -203,42 +218,31 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
             return super()._terms()
         return [f"tangent {j}" for j in range(len(found.centre))], found.centre
 
-    def _tangent_basis(self) -> Floats:
+    def _tangent_space(self) -> TangentSpace:
         check_is_fitted(self)
-        if self._basis is None:
-            raise InferenceError("There are no tangent coordinates: pass inference=True.")
-        return self._basis
+        if "_basis" in vars(self):  # that of the covariance
+            return TangentSpace(*self._place(), vars(self)["_basis"])
+        return TangentSpace.at(*self._place())
 
     def to_tangent(self, X: Any) -> Floats:
-        """The logarithms of points at the estimate, in an orthonormal basis of the data's span."""
-        basis, (geometry, frame) = self._tangent_basis(), self._place()
+        """The logarithms of points at the estimate. A row's norm is its point's distance."""
+        space = self._tangent_space()
+        return space.logs(self._checked(X, space.geometry))
 
-        problem = self._checked(X, geometry)
-
-        def coordinates(start: int, block: Floats) -> Floats:
-            units, distances = geometry.units(frame, problem.counted_block(start)[0])
-            distances[np.isnan(block).any(axis=1)] = np.nan
-            return (geometry.gram(frame, basis, units) * distances).T
-
-        return np.concatenate(list(problem.map_blocks(coordinates)))
-
-    def from_tangent(self, coordinates: ArrayLike) -> Array:
+    def from_tangent(self, coordinates: ArrayLike) -> Any:
         """The points at these rows of tangent coordinates: the reverse of `to_tangent`."""
-        basis, (geometry, frame) = self._tangent_basis(), self._place()
-        vectors = np.atleast_2d(finite_array("coordinates", coordinates)) @ basis
-        return geometry.as_points(np.array([geometry.exp(frame, vector) for vector in vectors]))
+        return as_kind(self._tangent_space().points(coordinates, "coordinates"), self._kind)
 
     def wald_test(self, point: ArrayLike) -> WaldTest:
         """The Wald test that the true median is `point`, a point of the manifold.
 
         The points that it does not reject form the confidence region.
         """
-        uncertainty, (geometry, frame) = self._uncertainty(), self._place()
-        log = geometry.log(frame, check_frame("point", point, geometry).row)
-        offset = geometry.gram(frame, log[np.newaxis], self._tangent_basis())[0]
-        if geometry.length(frame, log - offset @ self._tangent_basis()) > 1e-4 * uncertainty.unit:
-            raise InferenceError("There is no test: the data lie in a subspace that misses point.")
-        return uncertainty.test(offset)
+        self._uncertainty()  # raises or warns
+        space = self._tangent_space()
+        log = space.geometry.log(space.frame, check_frame("point", point, space.geometry).row)
+        assert isinstance(self._region, Region)
+        return self._region.test(space.coordinates(log[np.newaxis])[0])
 
 
 def _either(**synonyms: Any) -> tuple[str, Any]:

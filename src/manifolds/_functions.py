@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..core.data._door import enter
+from ..core.data._door import as_kind, enter
 from ..core.data._layout import Stack, check_axis
 from ..core.solve._along_axes import solve_along_axes
 from ._curved_task import check_curved_task
@@ -26,13 +26,14 @@ def riemannian_median(
     nan_policy: str = "raise",
     n_jobs: int | None = None,
     progress: bool = False,
+    length_scale: float = 1.0,
 ) -> Any:
     """The weighted median of points of a manifold.
 
     The points lie along `axis`, the last axes are one point, and all others are independent
     problems, as for `geometric_median`. The other parameters are those of `RiemannianMedian`,
-    whose `guarantee_` also says whether the result is known to be the global minimum. Single
-    precision in gives single precision out.
+    whose `guarantee_` also says whether the result is known to be the global minimum. The result
+    has the form of the points, and single precision in gives single precision out.
 
     Examples
     --------
@@ -43,12 +44,14 @@ def riemannian_median(
     shape, dtype = container.source.shape, container.source.dtype
     row_axis = check_axis("axis", container.find_row_axis(), len(shape))
     others = [k for k in range(len(shape)) if k != row_axis]
-    features = tuple(others[-point_ndim(space, tuple(shape[k] for k in others)) :])
-    geometry = geometry_for(space, tuple(shape[k] for k in features), dtype)
+    ndim = point_ndim(space, tuple(shape[k] for k in others))
+    features = tuple(others[max(0, len(others) - ndim) :])
+    geometry = geometry_for(container, space, tuple(shape[k] for k in features), length_scale)
     stack = Stack(container, weights, row_axis, features)
     stack.source = stack.source.as_complex() if geometry.is_complex else stack.source
     task = check_curved_task(
         geometry,
+        dtype,
         method=method,
         tol=tol,
         max_iter=max_iter,
@@ -60,4 +63,8 @@ def riemannian_median(
     )
     medians = solve_along_axes(stack, task, method)
     is_plain = axis == 0 and not stack.problem_axes  # which programs know as an array
-    return medians.reshape(geometry.shape) if is_plain else stack.restore(medians)
+    return (
+        as_kind(medians.reshape(geometry.shape)[()], container.space)
+        if is_plain
+        else stack.restore(medians)
+    )

@@ -1,67 +1,193 @@
-"""The asymptotic covariance of a Riemannian median, in the tangent space at the estimate."""
+"""The covariance of a Riemannian median, in the tangent space at the estimate.
+
+It is the sandwich H⁻¹·S·H⁻¹, with H from differences of the pull, so that curvature and the cut
+locus are included. With few or widely spread points the objective is far from quadratic. So along
+its widest axes the region is stretched or shrunk to where the slope really grows as large as the
+sandwich expects at the region's edge, which is what inverts the sign test.
+"""
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
-from ..core._inference import Uncertainty
+from ..core._inference import InferenceError, Uncertainty, WaldTest
 from ..core._serial import MOST_BATCHES, placed_sums
 from ..core._types import Array, Floats
+from ..core.solve._descent import descend
 from ..core.solve._sums import ATOM, NEAREST_WEIGHT, PULL, WEIGHT
 from ..euclidean._sandwich import Sandwich, typical_distance
+from ..euclidean._uncertainty import FEWEST_ROWS
+from ._tangents import TangentSpace
+from .bounds._curvature import Curvature
 from .geometries._geometry import Frame
+from .methods._multistart import ROUGH
+from .methods._starts import best_rows
 from .sweeps._curved_problem import CurvedProblem, touching
-from .sweeps._transport import orthonormalised
+
+_CHECKED_AXES = 6
+_WIDEST = 0.45  # of the injectivity radius: the half-width beyond which a region means little
+_POOR = "The median is too poorly determined for a confidence region: {}. Intervals may miss."
 
 
-def tangent_basis(problem: CurvedProblem, frame: Frame) -> Floats:
-    """Orthonormal vectors that span the directions of the data."""
-    size = problem.geometry.vector_size
-    scatter = np.zeros((size, size))
-    for units, *_ in _blocks(problem, frame):
-        scatter += units.T @ units
-    values, axes = np.linalg.eigh(scatter)
-    kept = axes.T[::-1][values[::-1] > 1e-13 * values[-1]]
-    return orthonormalised(problem.geometry, frame, kept) if len(kept) else kept
+@dataclass(frozen=True)
+class Region:
+    uncertainty: Uncertainty
+    span: Floats  # orthonormal rows: the directions in which the points vary
+
+    def test(self, offset: Floats) -> WaldTest:
+        within = self.span @ offset
+        if np.linalg.norm(offset - within @ self.span) > 1e-4 * self.uncertainty.unit:
+            raise InferenceError("There is no test: the data lie in a subspace that misses point.")
+        return replace(self.uncertainty, factor=self.uncertainty.factor @ self.span.T).test(within)
 
 
 def _blocks(problem: CurvedProblem, frame: Frame) -> Iterator[tuple[Floats, Floats, Floats, Array]]:
     for start in problem.starts:
         block, weights = problem.counted_block(start)
         units, distances = problem.geometry.units(frame, block)
-        apart = (distances > touching(frame)) & (weights > 0)
-        yield units[apart], distances[apart], weights[apart], start + np.flatnonzero(apart)
+        counts = weights > 0
+        units[distances <= touching(frame)] = 0.0
+        yield units[counts], distances[counts], weights[counts], start + np.flatnonzero(counts)
 
 
-def find_uncertainty(
-    problem: CurvedProblem, frame: Frame, sums: Floats, basis: Floats, dependence: str = "none"
-) -> Uncertainty | str:
-    """H⁻¹·S·H⁻¹, with H from central differences of the gradient, so curvature is included.
-
-    Their width is about one standard error, which smooths over the cones at nearby rows.
-    """
-    geometry, spread, squares, typical = problem.geometry, 0.0, 0.0, []
-    batches = np.zeros((min(problem.rows.n, MOST_BATCHES), len(basis)))
-    for units, distances, weights, places in _blocks(problem, frame):
+def find_region(
+    problem: CurvedProblem,
+    space: TangentSpace,
+    sums: Floats,
+    curvature: Curvature | None,
+    dependence: str,
+) -> Region | str:
+    """Or the reason why there is none."""
+    spread, squares, typical = np.zeros((space.dimension,) * 2), 0.0, []
+    batches = np.zeros((min(problem.rows.n, MOST_BATCHES), space.dimension))
+    for units, distances, weights, places in _blocks(problem, space.frame):
         if len(units):
-            scores = geometry.gram(frame, basis, units) * (weights / sums[WEIGHT])
-            spread, squares = (
-                spread + scores @ scores.T,
-                squares + np.sum((weights / sums[WEIGHT]) ** 2),
-            )
-            batches += placed_sums(scores.T, places, problem.rows.n)
-            typical.append(typical_distance(distances))
-    if len(basis) < 2:
-        return "the points lie on one geodesic, so the Hessian is singular"
-    scale = float(np.median(typical))
-    width = scale * min(0.1, math.sqrt(squares))
-    turns = []
-    for vector in basis:
-        behind, ahead = (problem.sweep(geometry.moved(frame, t * vector)) for t in (-width, width))
-        turns.append((behind - ahead)[PULL:] / (2 * width))
-    hessian = geometry.gram(frame, basis, geometry.tangent_part(frame, np.array(turns)))
-    on_atom = sums[ATOM] > 0 and sums[NEAREST_WEIGHT] > max(0.02, 2.5 * squares)
-    hessian = (hessian + hessian.T) / 2
-    sandwich = Sandwich(1.0, hessian, np.asarray(spread), squares, math.log(scale), bool(on_atom))
-    return sandwich.uncertainty(np.zeros(len(basis)), dependence=dependence, sums=batches)
+            shares = weights / sums[WEIGHT]
+            scores = space.coordinates(units) * shares[:, np.newaxis]
+            spread, squares = spread + scores.T @ scores, squares + float(shares @ shares)
+            batches += placed_sums(scores, places, problem.rows.n)
+            typical.append(typical_distance(distances * (distances > touching(space.frame))))
+    values, axes = np.linalg.eigh(spread)
+    span = axes.T[values > 1e-13 * values[-1]]
+    span = np.eye(space.dimension) if len(span) == space.dimension else span
+    n, rank = 1 / squares, len(span)
+    if n < (fewest := max(FEWEST_ROWS, rank + 3)) - 1e-6:
+        return f"too few points ({n:.0f} in effect, and a region here needs {fewest} or more)"
+    if not rank or (
+        rank > 1 and sums[ATOM] > 0 and sums[NEAREST_WEIGHT] > max(0.02, 2.5 * squares)
+    ):
+        return "the median sits on a point that many rows repeat"
+    scale = float(np.median([distance for distance in typical if distance > 0]))
+    probe = _Probe(problem, space, span, scale, curvature)
+    hessian = probe.hessian(min(0.5, 2 / math.sqrt(n)))
+    sandwich = Sandwich(1.0, hessian, span @ spread @ span.T, squares, math.log(scale), False)
+    root, freedom, doubt = sandwich.noise(dependence, batches @ span.T)
+    doubt = doubt if dependence == "serial" else sandwich.doubt(batches @ span.T)
+    spare = max(1.0, freedom - rank + 1)
+    radius = math.sqrt(special.fdtri(rank, spare, 0.95) * rank * freedom / spare)
+    factor, poor = probe.calibrated(root @ np.linalg.inv(hessian), hessian, radius)
+    if not factor.any():
+        return "the median sits on a point that many rows repeat"
+    found = Uncertainty(
+        np.zeros(space.dimension), factor @ span, scale, n, False, freedom, doubt, True
+    )
+    if poor is None and probe.has_rival(factor, radius):
+        poor = "a distant point fits the data about as well"
+    return Region(found.doubted(poor and _POOR.format(poor)), span)
+
+
+class _Probe:
+    """The objective around the estimate. Moves are in the span, and in typical distances."""
+
+    def __init__(
+        self,
+        problem: CurvedProblem,
+        space: TangentSpace,
+        span: Floats,
+        scale: float,
+        curvature: Curvature | None,
+    ) -> None:
+        self._problem, self._space, self._span, self._scale = problem, space, span, scale
+        self._is_convex = curvature is not None and curvature.is_hadamard
+        radius = (curvature and curvature.injectivity_radius) or math.inf
+        self._widest = min(_WIDEST * radius / scale, 20.0)
+
+    def _moved(self, move: Floats) -> Frame:
+        space = self._space
+        return space.geometry.moved(space.frame, space.vectors(self._scale * move @ self._span))
+
+    def hessian(self, width: float) -> Floats:
+        """Positive definite. The width smooths over the cones at nearby rows."""
+        space, turns = self._space, []
+        for axis in np.eye(len(self._span)):
+            behind, ahead = (self._problem.sweep(self._moved(t * axis)) for t in (-width, width))
+            turns.append((behind - ahead)[PULL:] / (2 * width))
+        tangents = space.geometry.tangent_part(space.frame, np.array(turns))
+        hessian = space.coordinates(tangents) @ self._span.T
+        values, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+        return axes * np.maximum(values, 0.02 * max(values[-1], 1.0)) @ axes.T
+
+    def _slope(self, move: Floats) -> float:
+        """At the end of a move, along it."""
+        geometry, end = self._space.geometry, self._moved(move)
+        back = geometry.units(end, self._space.frame.row[np.newaxis])[0]
+        return float(geometry.gram(end, back, self._problem.sweep(end)[np.newaxis, PULL:])[0, 0])
+
+    def _reach(self, axis: Floats, slope: float, guess: float) -> float:
+        """How far along an axis the slope gets so steep, to 3%, or infinity."""
+        low, high, length = 0.0, math.inf, min(guess, self._widest)
+        for _ in range(40):
+            found = self._slope(length * axis)
+            if length == guess and abs(found - slope) < 0.03 * slope:
+                break
+            low, high = (low, length) if found >= slope else (length, high)
+            if low >= self._widest or high < 1e-9:
+                return math.inf if low else 0.0
+            if high < 1.03 * low:
+                break
+            length = min(1.5 * low, self._widest) if high == math.inf else (low + high) / 2
+        return length
+
+    def calibrated(
+        self, factor: Floats, hessian: Floats, radius: float
+    ) -> tuple[Floats, str | None]:
+        """The factor of the covariance, and what is wrong if the region has no edge."""
+        _, errors, axes = np.linalg.svd(factor, full_matrices=False)
+        poor = None
+        for k, axis in enumerate(axes[:_CHECKED_AXES]):
+            if (guess := radius * errors[k]) < 1e-9:
+                break
+            slope = guess * (axis @ hessian @ axis)
+            if slope > 0.8:  # no slope exceeds 1, so ask about a smaller region
+                guess, slope = guess * 0.8 / slope, 0.8
+            near, far = sorted(self._reach(side * axis, slope, guess) for side in (-1, 1))
+            if far == math.inf:
+                poor = "the points are spread so widely that it would cover much of the space"
+                near = far = max(guess, self._widest)
+            # A symmetric region must reach the far end of a lopsided one.
+            errors[k] *= (far if far > 2 * near else math.sqrt((near**2 + far**2) / 2)) / guess
+        return errors[:, np.newaxis] * axes, poor
+
+    def has_rival(self, factor: Floats, radius: float) -> bool:
+        """Whether a minimum outside the region is not significantly higher."""
+        problem, space = self._problem, self._space
+        if self._is_convex or not space.geometry.is_fast:
+            return False
+        for start in best_rows(problem):
+            rival = descend(problem, start, ROUGH, 30).point
+            offset = space.coordinates(space.geometry.log(space.frame, rival.row)[np.newaxis])[0]
+            standard = np.linalg.lstsq(factor.T, self._span @ offset / self._scale)[0]
+            if np.linalg.norm(standard) > radius and self._excess(rival) < 2.0:
+                return True
+        return False
+
+    def _excess(self, rival: Frame) -> float:
+        """Of its mean distance over the estimate's, in standard errors."""
+        both = zip(*(_blocks(self._problem, f) for f in (self._space.frame, rival)), strict=True)
+        parts = [(theirs[1] - ours[1], ours[2]) for ours, theirs in both]
+        changes, weights = map(np.concatenate, zip(*parts, strict=True))
+        mean = np.average(changes, weights=weights)
+        return float(mean * weights.sum() / np.linalg.norm(weights * (changes - mean)))

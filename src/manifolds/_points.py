@@ -4,27 +4,78 @@ from typing import Any
 
 import numpy as np
 
+from ..core._status import warn
 from ..core._types import Floats
+from ..core.data._container import Container
 from ..core.data._door import enter
 from ..core.data._rows import Rows
-from ._spaces import find_geometry
-from .geometries._geometry import Frame, Geometry, OffManifold
+from ..core.data._source import InMemory, Source
+from ._coordinates import is_longitude_first
+from ._spaces import NAMED_SPACES, find_geometry
+from .geometries._geometry import EPSILON, Frame, Geometry, OffManifold
+from .geometries._latlon import LatLon
+from .geometries._so3 import SO3
+
+
+def epsilon_of(dtype: np.dtype[Any]) -> float:
+    return max(EPSILON, float(np.finfo(dtype).eps)) if dtype.kind in "fc" else EPSILON
 
 
 def point_ndim(space: Any, trailing: tuple[int, ...]) -> int:
     """How many of these last axes make up one point."""
     if not isinstance(space, str):
         return len(getattr(space, "shape", trailing))
-    return 2 if space == "spd" or (space, *trailing[-2:]) == ("so3", 3, 3) else 1
+    if space == "so3":
+        return 2 if trailing[-2:] == (3, 3) else 1
+    return len(NAMED_SPACES[space][1]) if space in NAMED_SPACES else 1
 
 
 def geometry_for(
-    space: Any, shape: tuple[int, ...], dtype: np.dtype[Any], name: str = "X"
+    container: Container, space: Any, shape: tuple[int, ...], length_scale: Any
 ) -> Geometry:
-    """For data whose points have this shape and type."""
-    geometry = find_geometry(space, shape, dtype.kind == "c")
-    _require_form(geometry, (1, *shape), dtype, name)
+    """For data whose points have this shape."""
+    _require_space(container, space)
+    dtype = container.source.dtype
+    geometry = find_geometry(space, shape, dtype.kind == "c", length_scale)
+    _require_form(geometry, (1, *shape), dtype, container.name)
+    _warn_if_ambiguous(container, space, geometry)
+    _require_latitude_first(container, geometry)
     return geometry
+
+
+def _require_space(container: Container, space: Any) -> None:
+    if container.space is not None and not (isinstance(space, str) and space == container.space):
+        raise ValueError(
+            f"{container.name} holds points of space={container.space!r}, not {space!r}."
+        )
+
+
+def _require_latitude_first(container: Container, geometry: Geometry) -> None:
+    names = container.names if isinstance(geometry, LatLon) else None
+    if names is not None and len(names) == 2 and is_longitude_first(list(names)):
+        raise ValueError(
+            f"{container.name} has the columns {list(names)}, but space='latlon' takes the "
+            "latitude first. Reorder them."
+        )
+
+
+def _is_like_a_rotation(container: Container) -> bool:
+    if container.source.shape != (3, 3) or container.source.dtype.kind == "c":
+        return False
+    matrix = np.asarray(container.source[()], np.float64)
+    return bool(np.abs(matrix).max() < 1.1 and np.abs(matrix.T @ matrix - np.eye(3)).max() < 0.1)
+
+
+def _warn_if_ambiguous(container: Container, space: Any, geometry: Geometry) -> None:
+    """Three rows of three numbers that are far from orthogonal can only be rotation vectors."""
+    if isinstance(space, str) and space == "so3" and _is_like_a_rotation(container):
+        taken = "one matrix" if geometry.shape == (3, 3) else "three rotation vectors"
+        warn(
+            f"{container.name} is ambiguous: it could be one rotation matrix or three rotation "
+            f"vectors, and is taken as {taken}. Pass the shape (1, 3, 3) for a matrix, or "
+            "space='so3-rotvec' for vectors.",
+            UserWarning,
+        )
 
 
 def _require_form(
@@ -39,19 +90,42 @@ def _require_form(
         raise ValueError(f"{name} is complex, but the space is real.")
 
 
-def read_points(X: Any, space: Any, allow_one: bool = False) -> tuple[Geometry, Rows]:
+def read_points(
+    X: Any, space: Any, length_scale: Any = 1.0, allow_one: bool = False
+) -> tuple[Geometry, Rows]:
     """The geometry for X, and X's rows, which are not yet checked."""
     container = enter(X)
     shape = container.source.shape
-    # A 3 × 3 array under "so3" is taken as one matrix.
-    is_one = allow_one and isinstance(space, str) and 0 < len(shape) <= point_ndim(space, shape)
-    geometry = find_geometry(space, shape[not is_one :], container.source.dtype.kind == "c")
-    return geometry, as_rows(container, geometry, allow_one)
+    is_one = allow_one and isinstance(space, str) and len(shape) <= point_ndim(space, shape)
+    if is_one and (space, shape) == ("so3", (3, 3)):
+        is_one = _is_like_a_rotation(container)
+    form = shape[not is_one :] if isinstance(space, str) else getattr(space, "shape", shape[1:])
+    geometry = geometry_for(container, space, tuple(form), length_scale)
+    return geometry, _rows_of(container, geometry, allow_one)
 
 
-def as_rows(X: Any, geometry: Geometry, allow_one: bool = False, name: str = "X") -> Rows:
-    container = enter(X, name)
+def as_rows(X: Any, space: Any, geometry: Geometry, allow_one: bool = False) -> Rows:
+    """More points, for a geometry that is settled."""
+    container = enter(X)
+    if not isinstance(geometry, SO3) or container.space != "so3":
+        _require_space(container, space)
+    if geometry.shape == (3,):
+        _warn_if_ambiguous(container, space, geometry)
+    _require_latitude_first(container, geometry)
+    return _rows_of(container, geometry, allow_one)
+
+
+def _source_of(container: Container, geometry: Geometry) -> Source:
+    """Rotations that know what they are take the geometry's form."""
     source = container.source
+    if isinstance(geometry, SO3) and container.space == "so3":
+        points = geometry.lower(source[()].reshape(-1, 4))
+        return InMemory(points.reshape(source.shape[:-1] + geometry.shape))
+    return source
+
+
+def _rows_of(container: Container, geometry: Geometry, allow_one: bool) -> Rows:
+    source, name = _source_of(container, geometry), container.name
     if allow_one and source.shape == geometry.shape:
         source = source.part(()).with_first_axis()
     _require_form(geometry, source.shape, source.dtype, name)
@@ -82,7 +156,7 @@ def check_block(
             block, kept, missing = block[is_finite], kept[is_finite], kept[~is_finite]
         with np.errstate(all="ignore"):
             if len(block):
-                geometry.check(block)
+                geometry.check(block, epsilon_of(rows.source.dtype))
     except OffManifold as error:
         which = f"{geometry.noun} {rows.number(start + kept[error.index])} of {rows.label}"
         is_parameter = rows.n == 1 and not rows.label.endswith("X")
@@ -93,9 +167,9 @@ def check_block(
 def check_frame(name: str, point: Any, geometry: Geometry) -> Frame:
     """One point that is a parameter."""
     container = enter(point, name)
-    if (shape := container.source.shape) != geometry.shape:
+    if (shape := _source_of(container, geometry).shape) != geometry.shape:
         raise ValueError(f"{name} must have shape {geometry.shape}; got {shape}.")
-    rows = as_rows(container, geometry, allow_one=True, name=name)
+    rows = _rows_of(container, geometry, allow_one=True)
     if check_block(geometry, rows, 0, rows.row(0)[np.newaxis], None).size:
         rows.refuse(0, False)
     return geometry.frame(rows.row(0))

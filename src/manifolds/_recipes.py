@@ -5,7 +5,7 @@ from typing import Any
 
 from ..core._checkpoint import describes, stored
 from ..core._optional import require
-from ._spaces import geomstats_name
+from ._geomstats import geomstats_name
 
 # The module, its constructor, and the attributes that are its arguments.
 _SPACES: dict[str, tuple[str, str, tuple[str, ...]]] = {
@@ -21,6 +21,8 @@ _SPACES: dict[str, tuple[str, str, tuple[str, ...]]] = {
     "Stiefel": ("stiefel", "Stiefel", ("n", "p")),
     "_SpecialOrthogonalMatrices": ("special_orthogonal", "SpecialOrthogonal", ("n",)),
     "_SpecialOrthogonal3Vectors": ("special_orthogonal", "_SpecialOrthogonal3Vectors", ()),
+    "_SpecialOrthogonal2Vectors": ("special_orthogonal", "_SpecialOrthogonal2Vectors", ()),
+    "_SpecialEuclideanMatrices": ("special_euclidean", "SpecialEuclidean", ("n",)),
     "ProductManifold": ("product_manifold", "ProductManifold", ("factors", "point_ndim")),
 }
 # Metrics without parameters, besides each space's default.

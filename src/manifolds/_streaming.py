@@ -1,113 +1,52 @@
-"""A one-pass median on a manifold: stochastic subgradient steps with geodesic averaging.
+"""The median on a manifold in one pass."""
 
-After an exact start, each batch moves the iterate by γ_n times its summed unit vectors, with
-γ_n = c·n^(−alpha). The average then moves along the geodesic to the iterate, by the batch's share
-of the rows. Batches grow more slowly than 1/γ_n, so that the steps still shrink.
-"""
-
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from ..core._checkpoint import stored
-from ..core._checks import check_real, check_real_or_auto
-from ..core._types import Array, Floats
+from ..core._checks import check_choice, check_real, check_real_or_auto
+from ..core._random import check_random_state, freeze
+from ..core.data._door import adapter_of, as_kind, enter
 from ..core.data._rows import Rows
-from ..euclidean._sandwich import typical_distance
-from ..streaming._estimator import StreamingEstimator
-from ..streaming._stream import Batch, State, require_finite
-from ..streaming.averaged_gradient._recursion import AUTO_STEP
+from ..streaming._estimator import MergeMixin
+from ..streaming._stream import Batch, State
 from . import _recipes  # noqa: F401  (lets checkpoints hold geomstats spaces)
 from ._base import ManifoldMedian
 from ._points import as_rows, check_block, point_ndim, read_points
-from ._spaces import find_geometry
-from .geometries._geometry import Geometry
-from .methods._multistart import best_median
-from .sweeps._curved_problem import CurvedProblem, touching
+from .streams._cloud import Cloud
+from .streams._geodesic_average import GeodesicAverage
 
 
-@stored("geodesic-average")
-@dataclass(frozen=True)
-class GeodesicAverage:
-    space: Any
-    shape: tuple[int, ...]
-    is_complex: bool
-    step: float | None
-    alpha: float
-    n_rows: int = 0
-    weight: float = 0.0
-    scale: float = 0.0  # the median distance
-    path: Floats | None = None  # the iterate, and its average
-    run_weight: float = 0.0  # of first blocks that were all one point, which is then `path`
+class StreamingRiemannianMedian(MergeMixin, ManifoldMedian):
+    """The median on a manifold in one pass, for points in any order.
 
-    @property
-    def geometry(self) -> Geometry:
-        return find_geometry(self.space, self.shape, self.is_complex)
-
-    @property
-    def block_rows(self) -> int:
-        if self.scale == 0:
-            return 256
-        return min(int(0.5 * self.n_rows ** (0.8 * self.alpha)), 4096)
-
-    def absorb(self, batch: Batch) -> "GeodesicAverage":
-        X, n_rows = np.asarray(batch.X, np.float64), self.n_rows + len(batch)
-        state = replace(self, n_rows=n_rows, weight=self.weight + float(batch.weights.sum()))
-        if self.path is None or self.scale == 0:
-            return state._opened(X, batch.weights)
-        geometry = self.geometry
-        iterate, average = map(geometry.frame, self.path)
-        units, distances = geometry.units(iterate, X)
-        shares = batch.weights * (distances > touching(iterate)) * (n_rows / state.weight)
-        # Batches vote on the scale, so one that is mostly outliers cannot blow up the step.
-        vote = np.mean(np.sign(distances[shares > 0] - self.scale)) if shares.any() else 0.0
-        scale = self.scale * math.exp(vote * min(1.0, 16 * len(X) / n_rows))
-        # On negative curvature the objective bends at least this much, however far the data are.
-        bend = math.sqrt(max(0.0, -geometry.curvature.lower)) if geometry.curvature else 0.0
-        constant = self.step or AUTO_STEP / math.hypot(1 / self.scale, bend)
-        vector = constant * n_rows**-self.alpha * (shares @ units)
-        require_finite(vector)
-        row = geometry.moved(iterate, vector).row
-        # Later iterates weigh more, so that a bad beginning fades quickly.
-        share = 1 - (self.n_rows / n_rows) ** 1.25
-        mean = geometry.moved(average, share * geometry.log(average, row)).row
-        return replace(state, scale=scale, path=np.array([row, mean]))
-
-    def _opened(self, X: Floats, weights: Floats) -> "GeodesicAverage":
-        """Solve exactly, until the rows so far have some spread around a median that is no atom."""
-        geometry = self.geometry
-        if self.path is not None:
-            X, weights = np.vstack([self.path[:1], X]), np.append(self.run_weight, weights)
-        problem = CurvedProblem(geometry, Rows(X), weights)
-        frame = best_median(problem, None, geometry.curvature, 1e-10, 200, None)[0].point
-        scale = typical_distance(problem.distances(frame))
-        return replace(self, scale=scale, path=np.array([frame.row] * 2), run_weight=self.weight)
-
-    def summary(self) -> Array:
-        assert self.path is not None
-        return self.geometry.as_points(self.path[1])
-
-
-class StreamingRiemannianMedian(StreamingEstimator, ManifoldMedian):
-    """The median on a manifold in one pass. It needs points in random order.
+    It is the exact median while the points fit in `memory`. Beyond that it is the exact median of a
+    thinned and reweighted set of them.
 
     Parameters
     ----------
     space : geomstats space or str
+    length_scale : float
         As for `RiemannianMedian`.
+    memory : int
+        The bytes of points that are kept, at 8 for each number, but never fewer than 64 points.
+    method : {"auto", "averaged-gradient"}
+        The second takes stochastic subgradient steps and averages them along geodesics. It keeps
+        no points, needs them in random order, and cannot merge.
     step : "auto" or float
     alpha : float in (0.5, 1)
-        Point n moves the iterate by step·n^(−alpha); "auto" follows the median distance.
+        For "averaged-gradient": point n moves the iterate by step·n^(−alpha), where "auto" follows
+        the median distance.
     nan_policy : {"raise", "omit"}
+    random_state : int, NumPy generator or None
+        For the points that are drawn.
     progress : bool
         Whether `fit` shows a progress bar.
 
     Attributes
     ----------
-    estimate_ : ndarray
+    estimate_ : point
     n_samples_seen_ : int
     """
 
@@ -115,36 +54,66 @@ class StreamingRiemannianMedian(StreamingEstimator, ManifoldMedian):
         self,
         space: Any,
         *,
+        length_scale: float = 1.0,
+        memory: int = 8_000_000,
+        method: str = "auto",
         step: float | str = "auto",
         alpha: float = 0.75,
         nan_policy: str = "raise",
+        random_state: Any = 0,
         progress: bool = False,
     ) -> None:
         self.space = space
+        self.length_scale = length_scale
+        self.memory = memory
+        self.method = method
         self.step = step
         self.alpha = alpha
         self.nan_policy = nan_policy
+        self.random_state = random_state
         self.progress = progress
 
     @property
-    def estimate_(self) -> Array:  # type: ignore[override]
+    def estimate_(self) -> Any:  # type: ignore[override]
         """The estimate from all the points so far."""
-        return self._summary().copy()
+        return as_kind(self._summary().copy(), self._kind)
+
+    @property
+    def _fits_in_parts(self) -> bool:  # type: ignore[override]
+        return self.method == "auto"
+
+    def merge(self, other: Self) -> Self:
+        """Take in all that another estimator of this kind has seen, and return this one."""
+        streams = (getattr(estimator, "_stream", None) for estimator in (self, other))
+        if any(stream and isinstance(stream.state, GeodesicAverage) for stream in streams):
+            raise ValueError(
+                "Cannot merge a stream that keeps no points: one of method='averaged-gradient', "
+                "or one that began in a checkpoint of format version 1 or 2."
+            )
+        return super().merge(other)
 
     def _is_chunk(self, item: Any) -> bool:
-        shape = getattr(item, "shape", ())
+        has_space = adapter_of(item).space is not None
+        shape = enter(item).source.shape if has_space else getattr(item, "shape", ())
         return len(shape) > point_ndim(self.space, shape)
+
+    def _is_chunked(self, X: Any) -> bool:
+        return adapter_of(X).space is None and super()._is_chunked(X)
 
     def _rows(self, X: Any, allow_one_row: bool) -> Rows:
         if "_stream" in vars(self):
-            return as_rows(X, self._stream.state.geometry, allow_one_row)
-        geometry, rows = read_points(X, self.space, allow_one_row)
-        self._form = geometry.shape, geometry.is_complex
-        return rows
+            return as_rows(X, self.space, self._stream.state.geometry, allow_one_row)
+        self._kind = X.space
+        return read_points(X, self.space, self.length_scale, allow_one_row)[1]
 
     def _first_state(self, rows: Rows) -> State:
+        check_choice("method", self.method, ("auto", "averaged-gradient"))
         step, alpha = check_real_or_auto("step", self.step), check_real("alpha", self.alpha, 0.5, 1)
-        return GeodesicAverage(self.space, *self._form, step, alpha)
+        form = self.space, rows.source.shape[1:], rows.source.dtype.kind == "c"
+        if self.method != "auto":
+            return GeodesicAverage(*form, step, alpha, length_scale=self.length_scale)
+        memory, rng = check_real("memory", self.memory, 0), check_random_state(self.random_state)
+        return Cloud(*form, self.length_scale, int(memory), freeze(rng))
 
     def _begin(self, rows: Rows) -> None:
         super()._begin(rows)

@@ -163,14 +163,14 @@ def test_rotating_the_sphere_and_the_rotations(rng):
 
 
 @pytest.mark.parametrize("n", [30, 6000])
-def test_outside_the_ball_the_best_start_wins_and_is_called_local(rng, n):
+def test_outside_the_ball_the_best_minimum_wins(rng, n):
     grid = unit(rng.normal(size=(2000, 3)))
     for _ in range(10):
         centres = unit(rng.normal(size=(4, 3)))
         X = unit(centres[rng.integers(4, size=n)] + 0.05 * rng.normal(size=(n, 3)))
         X[0] = -X[1]
         fit = gm.RiemannianMedian("sphere").fit(X)
-        assert fit.guarantee_ == "local"
+        assert fit.guarantee_ in ("global", "unique")
         assert fit.objective_ <= np.arccos((grid @ X.T).clip(-1, 1)).mean(axis=1).min() + 1e-9
 
 

@@ -32,6 +32,7 @@ class Container:
     """`name` is the argument's, for messages. `axis` holds the rows, and is None for a table."""
 
     names: Array | None = None  # of the last axis, if all are text
+    space: str | None = None  # the manifold, if the entries are objects that know theirs
     _source: Source | None = None
 
     def __init__(self, value: Any, name: str, axis: Any = None, nodata: Any = None) -> None:

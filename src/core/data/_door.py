@@ -33,7 +33,19 @@ def adapter_of(value: Any) -> type[Container]:
         for adapter_for in _adapters(type(value)):  # type: ignore[arg-type]
             if adapter := adapter_for(value):
                 return adapter
+    if isinstance(value, list | tuple) and value and _adapters(type(value[0])):  # type: ignore[arg-type]
+        kind = adapter_of(value[0])
+        return kind if kind.space else ArrayLike
     return ArrayLike
+
+
+def as_kind(points: Array, space: str | None) -> Any:
+    """Points as the objects that a container of this `space` held, or as they are."""
+    if space is None:
+        return points
+    from .containers._scipy import TRANSFORMS
+
+    return TRANSFORMS[space].from_numbers(points)
 
 
 def enter(value: Any, name: str = "X", axis: Any = None, nodata: Any = None) -> Container:
@@ -59,6 +71,11 @@ def is_iterable_of_chunks(value: Any) -> bool:
 
 
 def real_source(container: Container) -> Source:
+    if container.space is not None:
+        raise ValueError(
+            f"{container.name} holds points of a manifold, not plain numbers. Use "
+            f"riemannian_median({container.name}, {container.space!r})."
+        )
     source = container.source
     require_real(source.dtype, container.name)
     return source

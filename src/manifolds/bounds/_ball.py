@@ -12,6 +12,8 @@ from .. import yang
 from ..geometries._geometry import Frame
 from ..sweeps._curved_problem import CurvedProblem, touching
 from ._curvature import Curvature
+from ._growth import growth_verdict
+from ._growth_kernels import GLOBAL, UNIQUE
 
 _MOST_ROUNDS = 12
 
@@ -107,21 +109,22 @@ def find_guarantee(
     """For a point that meets the optimality condition, with the sums there."""
     if sums[ATOM] > 0.5 + 1e-12:
         return Guarantee.UNIQUE  # by the triangle inequality alone
-    if not is_convex(problem, frame, sums, curvature):
+    if curvature is None or curvature.injectivity_radius is None:
         return Guarantee.GLOBAL if sums[ATOM] >= 0.5 else Guarantee.LOCAL
+    limit = yang.radius_limit(curvature.upper, curvature.injectivity_radius)
+    if not sums[FARTHEST_DISTANCE] < limit:
+        verdict = growth_verdict(problem, frame, sums, curvature)
+        if verdict == UNIQUE:
+            return Guarantee.UNIQUE
+        if not _shares_a_ball(problem, frame, sums, limit):
+            is_global = verdict == GLOBAL or sums[ATOM] >= 0.5
+            return Guarantee.GLOBAL if is_global else Guarantee.LOCAL
     is_sharp = problem.geometry.length(frame, sums[PULL:]) < sums[ATOM] * (1 - 1e-6)
     is_unique = is_sharp or common_direction(problem, frame) is None  # Theorem 3.1
     return Guarantee.UNIQUE if is_unique else Guarantee.GLOBAL
 
 
-def is_convex(
-    problem: CurvedProblem, frame: Frame, sums: Floats, curvature: Curvature | None
-) -> bool:
-    """Whether the data and the frame share a set on which the objective is known to be convex."""
-    if curvature is None or curvature.injectivity_radius is None:
-        return False
-    if curvature.is_hadamard:
-        return True
-    limit = yang.radius_limit(curvature.upper, curvature.injectivity_radius)
+def _shares_a_ball(problem: CurvedProblem, frame: Frame, sums: Floats, limit: float) -> bool:
+    """Whether the data and the frame lie in a ball on which the objective is convex."""
     centre, radius = enclose(problem, frame, sums, limit)
     return radius < limit and problem.geometry.units(centre, frame.row[np.newaxis])[1][0] < limit

@@ -22,6 +22,19 @@ class Generic(Geometry):
         self._space, self._metric = space, space.metric
         self.shape, self.is_complex, self.curvature = shape, is_complex, curvature
 
+    def _call(self, method: str, *arguments: Array) -> Any:
+        try:
+            return getattr(self._metric, method)(*arguments)
+        except (*_LACKING, ValueError) as error:
+            # Without a solver for geodesics, geomstats raises any of these.
+            if not isinstance(error, NotImplementedError) and "solver" not in str(error):
+                raise
+            raise ValueError(
+                f"The space {type(self._space).__name__}, with the metric "
+                f"{type(self._metric).__name__}, has no working {method}. A median needs exp, log "
+                "and dist."
+            ) from error
+
     def _points(self, rows: Floats) -> Array:
         return self.as_points(rows).copy()  # the space may write into its arguments
 
@@ -39,7 +52,7 @@ class Generic(Geometry):
             rows[outside] = self.as_rows(self._space.projection(self._points(rows[outside])))
         return rows
 
-    def check(self, rows: Floats) -> None:
+    def check(self, rows: Floats, epsilon: float) -> None:
         projected = self._projected(rows)
         moves = np.abs(projected - rows).max(axis=1) / np.abs(rows).max(axis=1).clip(1e-300)
         reason = f"does not belong to the space {type(self._space).__name__}"
@@ -54,17 +67,17 @@ class Generic(Geometry):
     def units(self, frame: Frame, rows: Floats) -> tuple[Floats, Floats]:
         points = self._points(self._projected(rows))
         with np.errstate(all="ignore"):
-            logs = self.as_rows(self._metric.log(points, self._points(frame.row)))
+            logs = self.as_rows(self._call("log", points, self._points(frame.row)))
             logs = logs.reshape(rows.shape)
             try:
                 distances = np.sqrt(np.abs(self._inner_products(frame, logs, logs)))
             except _LACKING:
-                distances = np.ravel(self._metric.dist(self._points(frame.row), points)).real
+                distances = np.ravel(self._call("dist", self._points(frame.row), points)).real
             return logs / np.where(distances > 0, distances, 1.0)[:, np.newaxis], distances
 
     def exp(self, frame: Frame, vector: Floats) -> Floats:
         tangent = self._points(self.tangent_part(frame, vector[np.newaxis])[0])
-        return self.as_rows(self._metric.exp(tangent, self._points(frame.row))).ravel()
+        return self.as_rows(self._call("exp", tangent, self._points(frame.row))).ravel()
 
     def tangent_part(self, frame: Frame, vectors: Floats) -> Floats:
         try:
@@ -95,7 +108,7 @@ class Generic(Geometry):
         """Squared norms from exp and dist alone, over a way that is short but not lost in noise."""
         point, factors = self._points(frame.row), np.full(len(vectors), 1e-3)
         for _ in range(2):
-            ends = self._metric.exp(self._points(vectors * factors[:, np.newaxis]), point)
-            lengths = np.ravel(self._metric.dist(point, ends)).real / factors
+            ends = self._call("exp", self._points(vectors * factors[:, np.newaxis]), point)
+            lengths = np.ravel(self._call("dist", point, ends)).real / factors
             factors = 0.1 / np.maximum(lengths, 1e-6)
         return lengths**2

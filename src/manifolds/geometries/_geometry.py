@@ -18,6 +18,7 @@ from ..bounds._curvature import Curvature
 EPSILON = 2.0**-52
 ACCEPTED_DEPARTURE = 1e-4  # covers float32, and text with six digits
 EXACT_DEPARTURE = 1e-14  # below which a point is kept as it is
+_PROBE = 0.01  # a short way, whose logarithm is still far above any noise
 
 
 class Frame(NamedTuple):
@@ -45,6 +46,9 @@ class Geometry(ABC):
     is_complex = False
     curvature: Curvature | None = None
     is_orthonormal = True
+    is_all_tangent = False  # whether every vector is a tangent one
+    curved_size = 0  # if not 0, all later coordinates of a vector belong to a flat factor
+    has_conventions = False  # whether `written_like` can change a row
     is_fast = True  # and safe on threads
     noun = "Point"
 
@@ -58,15 +62,18 @@ class Geometry(ABC):
 
     def as_points(self, rows: Floats) -> Array:
         values = np.ascontiguousarray(rows).view(np.complex128) if self.is_complex else rows
-        return values.reshape(rows.shape[:-1] + self.shape)
+        return values.reshape(rows.shape[:-1] + self.shape)[()]
 
     def as_rows(self, points: Any) -> Floats:
-        values = np.ascontiguousarray(points, np.complex128 if self.is_complex else np.float64)
+        values = np.asarray(points, np.complex128 if self.is_complex else np.float64, order="C")
         return values.reshape(*values.shape[: values.ndim - len(self.shape)], -1).view(np.float64)
 
     @abstractmethod
-    def check(self, rows: Floats) -> None:
-        """Raise `OffManifold` for a finite row that is off the manifold beyond rounding."""
+    def check(self, rows: Floats, epsilon: float) -> None:
+        """Raise `OffManifold` for a finite row that is off the manifold beyond rounding.
+
+        `epsilon` is that of the type in which the rows came.
+        """
 
     @abstractmethod
     def frame(self, row: Floats) -> Frame:
@@ -82,6 +89,30 @@ class Geometry(ABC):
     @abstractmethod
     def exp(self, frame: Frame, vector: Floats) -> Floats:
         """The row that the geodesic along a vector reaches."""
+
+    def projected(self, rows: Floats) -> Floats:
+        """Checked rows as `frame` keeps them. Needed only where many problems are compiled."""
+        return rows
+
+    def written_like(self, rows: Floats, examples: Floats) -> Floats:
+        """Where a point has several rows, those in the convention of nearby rows of the data."""
+        return rows
+
+    def basis(self, frame: Frame) -> Floats | None:
+        """Orthonormal vectors that span the tangent space, or None for the vectors' own axes."""
+        if self.is_all_tangent:
+            return None
+        probes = []
+        for vector in self.tangent_part(frame, np.eye(self.vector_size)):
+            if (length := self.length(frame, vector)) > 0 and np.abs(vector).max() > 1e-9:
+                probes.append(self.log(frame, self.exp(frame, vector * (_PROBE / length))))
+        logs = np.array(probes)
+        values, axes = np.linalg.eigh(self.gram(frame, logs, logs))
+        kept = values > 1e-9 * values[-1]
+        return (axes[:, kept] / np.sqrt(values[kept])).T[::-1] @ logs
+
+    def coordinates(self, frame: Frame, basis: Floats | None, vectors: Floats) -> Floats:
+        return vectors if basis is None else self.gram(frame, basis, vectors).T
 
     def gram(self, frame: Frame, a: Floats, b: Floats) -> Floats:
         """The inner products of two stacks of vectors."""

@@ -28,7 +28,7 @@ class Grassmann(Geometry):
         matrices = self.as_points(rows)
         return np.linalg.eigh(matrices + matrices.mT)[1][..., -self._rank :]
 
-    def check(self, rows: Floats) -> None:
+    def check(self, rows: Floats, epsilon: float) -> None:
         bases = self._bases(rows)
         errors = np.abs(self.as_rows(bases @ bases.mT) - rows).max(axis=1)
         reason = f"is not a projection matrix of rank {self._rank}: it is {{:.3g}} from one"

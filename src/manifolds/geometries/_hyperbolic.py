@@ -1,51 +1,65 @@
-"""Hyperbolic space. Each model is mapped into the Poincaré ball, together with 1 − |b|², which
-the model gives more exactly than b does. Tangent vectors are along the ball's axes.
+"""Hyperbolic space. A lifted point is the margin 1 − |b|² and then b, a point of the Poincaré
+ball. Each model gives the margin more exactly than b does. Tangent vectors are along b's axes.
 """
 
 import math
-from abc import abstractmethod
 
 import numpy as np
 
 from ...core._types import Floats
 from ...core.kernels import _simd as simd
+from ...core.kernels._elementary import log
 from ...core.kernels._jit import kernel, read_only
-from ...core.kernels._vectors import count_groups, norm, place_group
 from ..bounds._curvature import Curvature
-from ._geometry import ACCEPTED_DEPARTURE, EPSILON, EXACT_DEPARTURE, Frame, Geometry, require_all
+from ._compiled import Compiled
+from ._geometry import ACCEPTED_DEPARTURE, EPSILON, EXACT_DEPARTURE, Frame, require_all
+from ._tables import get, put, write_rows
 
 
 @kernel
-def _write_units(
-    X: Floats, margins: Floats, point: Floats, margin: float, units: Floats, growths: Floats
-) -> None:
-    """The direction of the Möbius sum (−m) ⊕ b is that of (1 − |m|²)·δ − |δ|²·m, for δ = b − m.
-
-    `growths` gets exp(distance) − 1. Rows with one more column lie on the hyperboloid, and are
-    mapped to the ball as they are read.
-    """
-    (n, width), p = X.shape, point.size
-    for group in range(count_groups(n)):
-        i, step = place_group(group, n)
-        at, stride, own = (i + 1) * width - p, step * width, simd.gather(margins, i, step)
-        scale = 0.5 * own if width > p else simd.splat(1.0)
+def _measure(table: Floats, point: Floats, work: Floats, measured: Floats) -> None:
+    """The direction of the Möbius sum (−m) ⊕ b is that of (1 − |m|²)·δ − |δ|²·m, for δ = b − m."""
+    p, margin, size = point.size - 1, point[0], 0.0
+    for j in range(p):
+        size += point[j + 1] * point[j + 1]
+    work[0] = 2 * EPSILON * (math.sqrt(size) + EPSILON) / margin
+    for k in range(len(table)):
+        rows, out = table[k], measured[k]
         gap_square = way_square = simd.splat(0.0)
-        for j in range(p):
-            gap = simd.gather(X, at + j, stride) * scale - point[j]
+        for j in range(1, p + 1):
+            gap = get(rows, j) - point[j]
             gap_square += gap * gap
-        for j in range(p):
-            way = (simd.gather(X, at + j, stride) * scale - point[j]) * margin - gap_square * point[
-                j
-            ]
+        for j in range(1, p + 1):
+            way = (get(rows, j) - point[j]) * margin - gap_square * point[j]
+            put(out, j - 1, way)
             way_square += way * way
-        inverse = 1.0 / (simd.sqrt(way_square) + 1e-300)
+        put(out, p, gap_square / (get(rows, 0) * margin))  # sinh² of half the distance
+        put(out, p + 1, simd.sqrt(way_square))
+    # A loop of its own, so that the processor can overlap the long chains of several groups.
+    for k in range(len(table)):
+        out = measured[k]
+        square, inverse = get(out, p), 1.0 / (get(out, p + 1) + 1e-300)
+        root = simd.where(square > 1e100, square, simd.sqrt(square + square * square))
         for j in range(p):
-            way = (simd.gather(X, at + j, stride) * scale - point[j]) * margin - gap_square * point[
-                j
-            ]
-            simd.scatter(units, i * p + j, step * p, way * inverse)
-        square = gap_square / (own * margin)  # sinh² of half the distance
-        simd.scatter(growths, i, step, 2.0 * (square + simd.sqrt(square) * simd.sqrt(1.0 + square)))
+            put(out, j, get(out, j) * inverse)
+        put(out, p, log(1.0 + 2.0 * (square + root), 2.0 * (square + root)))
+
+
+@kernel
+def _move(point: Floats, step: Floats, work: Floats, moved: Floats) -> None:
+    margin, square = point[0], 0.0
+    for j in range(step.size):
+        square += step[j] * step[j]
+    length = math.sqrt(square)
+    radius = math.tanh(length / 2)
+    factor, both = radius / length if length > 0.0 else 0.5, margin / math.cosh(length / 2) ** 2
+    divisor = both
+    for j in range(step.size):
+        divisor += (point[j + 1] + step[j] * factor) ** 2
+    moved[0] = both / divisor
+    for j in range(step.size):
+        offset = step[j] * factor + radius * radius * point[j + 1]
+        moved[j + 1] = point[j + 1] + offset * (margin / divisor)
 
 
 @kernel
@@ -63,117 +77,114 @@ def _write_margins(X: Floats, margins: Floats) -> None:
 
 
 @kernel
-def _write_hyperboloid_margins(X: Floats, margins: Floats) -> None:
-    n, p = X.shape
-    for group in range(count_groups(n)):
-        i, step = place_group(group, n)
-        square = simd.splat(1.0)
+def _lift_hyperboloid(table: Floats) -> bool:
+    """Whether all points were on it."""
+    p, are_on = table.shape[1] - 1, True
+    for k in range(len(table)):
+        rows, square = table[k], simd.splat(1.0)
         for j in range(1, p):
-            values = simd.gather(X, i * p + j, step * p)
-            square += values * values
-        simd.scatter(margins, i, step, 2.0 / (1.0 + simd.sqrt(square)))
+            square += get(rows, j) * get(rows, j)
+        height = simd.sqrt(square)
+        are_on &= simd.every(simd.absolute(get(rows, 0) - height) < ACCEPTED_DEPARTURE * height)
+        scale = 1.0 / (1.0 + height)
+        put(rows, 0, 2.0 * scale)
+        for j in range(1, p):
+            put(rows, j, get(rows, j) * scale)
+    return are_on
 
 
-class _Hyperbolic(Geometry):
+class _Hyperbolic(Compiled):
+    measure, move = _measure, _move
     curvature = Curvature(-1.0, -1.0, math.inf)
+    is_all_tangent = True
 
     def __init__(self, size: int) -> None:
-        self.shape = (size,)
+        self.shape, self.lifted_size = (size,), self._dimension(size) + 1
 
-    @abstractmethod
-    def _to_ball(self, rows: Floats) -> tuple[Floats, Floats]:
-        """The rows as `_write_units` reads them, and their margins 1 − |b|²."""
+    def _dimension(self, size: int) -> int:
+        return size
 
-    @abstractmethod
-    def _from_ball(self, point: Floats, margin: float) -> Floats: ...
+    @property
+    def vector_size(self) -> int:
+        return self.lifted_size - 1
 
-    def frame(self, row: Floats) -> Frame:
-        (point,), (margin,) = self._to_ball(row[np.newaxis])
-        point = point[1:] * (0.5 * margin) if len(point) > self.vector_size else point
-        return Frame(
-            row, (read_only(point), margin), 2 * EPSILON * (norm(point) + EPSILON) / margin
-        )
+    def projected(self, rows: Floats) -> Floats:
+        return rows
 
-    def units(self, frame: Frame, rows: Floats) -> tuple[Floats, Floats]:
-        ball, margins = self._to_ball(rows)
-        point, margin = frame.extra
-        units, growths = np.empty((len(ball), len(point))), np.empty(len(ball))
-        _write_units(read_only(ball), margins, point, margin, units, growths)
-        return units, np.log1p(growths)
 
-    def exp(self, frame: Frame, vector: Floats) -> Floats:
-        (point, margin), length = frame.extra, norm(vector)
-        if length == 0:
-            return frame.row
-        radius = math.tanh(length / 2)
-        step, both = vector * (radius / length), margin / math.cosh(length / 2) ** 2
-        divisor = norm(point + step) ** 2 + both
-        return self._from_ball(
-            point + (step + radius**2 * point) * (margin / divisor), both / divisor
-        )
+def _margins(rows: Floats) -> Floats:
+    margins = np.empty(len(rows))
+    _write_margins(read_only(np.ascontiguousarray(rows)), margins)
+    return margins
 
 
 class PoincareBall(_Hyperbolic):
-    def check(self, rows: Floats) -> None:
-        inside = self._to_ball(rows)[1] > 0
-        require_all(
-            inside, "is not inside the unit ball: its norm is {:.9g}", np.hypot.reduce(rows, 1)
-        )
+    def check(self, rows: Floats, epsilon: float) -> None:
+        if not (inside := _margins(rows) > 0).all():
+            reason = "is not inside the unit ball: its norm is {:.9g}"
+            require_all(inside, reason, np.hypot.reduce(rows, 1))
 
-    def _to_ball(self, rows: Floats) -> tuple[Floats, Floats]:
-        margins = np.empty(len(rows))
-        _write_margins(read_only(rows), margins)
-        return rows, margins
+    def fill(self, rows: Floats, table: Floats) -> None:
+        write_rows(_margins(rows)[:, np.newaxis], table)
+        write_rows(rows, table, 1)
 
-    def _from_ball(self, point: Floats, margin: float) -> Floats:
-        return point
+    def lower(self, points: Floats) -> Floats:
+        return points[:, 1:].copy()
+
+
+def _heights(rows: Floats) -> Floats:
+    return np.sqrt(1 + np.einsum("ij,ij->i", rows[:, 1:], rows[:, 1:]))
 
 
 class Hyperboloid(_Hyperbolic):
     """x₀² − x₁² − ... = 1 with x₀ > 0. Projection keeps all but x₀."""
 
-    @property
-    def vector_size(self) -> int:
-        return self.row_size - 1
+    def _dimension(self, size: int) -> int:
+        return size - 1
 
-    def check(self, rows: Floats) -> None:
-        heights = 2 / self._to_ball(rows)[1] - 1
+    def check(self, rows: Floats, epsilon: float) -> None:
+        heights = _heights(rows)
         require_all(heights < np.inf, "is so far out that its square overflows")
         is_on = np.abs(rows[:, 0] - heights) <= ACCEPTED_DEPARTURE * heights
         require_all(is_on, "is not on the hyperboloid: its first entry should be {:.6g}", heights)
 
-    def frame(self, row: Floats) -> Frame:
-        height = math.hypot(1.0, norm(row[1:].copy()))
-        is_exact = abs(row[0] - height) < EXACT_DEPARTURE * height
-        return super().frame(row if is_exact else np.concatenate([[height], row[1:]]))
+    def fill(self, rows: Floats, table: Floats) -> None:
+        self.fill_if_clean(rows, table, EPSILON)
 
-    def _to_ball(self, rows: Floats) -> tuple[Floats, Floats]:
-        margins = np.empty(len(rows))
-        _write_hyperboloid_margins(read_only(rows), margins)
-        return rows, margins
+    def fill_if_clean(self, rows: Floats, table: Floats, epsilon: float) -> bool:
+        write_rows(rows, table)
+        return _lift_hyperboloid(table)
 
-    def _from_ball(self, point: Floats, margin: float) -> Floats:
-        return np.concatenate([[2 / margin - 1], 2 * point / margin])
+    def lower(self, points: Floats) -> Floats:
+        rows = points * (2 / points[:, :1])
+        rows[:, 0] = 2 / points[:, 0] - 1
+        return rows
+
+    def projected(self, rows: Floats) -> Floats:
+        rows, heights = rows.copy(), _heights(rows)
+        np.copyto(rows[:, 0], heights, where=abs(rows[:, 0] - heights) > EXACT_DEPARTURE * heights)
+        return rows
 
 
 class HalfSpace(_Hyperbolic):
     """The last entry is the height. The map to the ball is an inversion, and its own inverse."""
 
-    def check(self, rows: Floats) -> None:
+    def check(self, rows: Floats, epsilon: float) -> None:
         require_all(rows[:, -1] > 0, "is not in the upper half-space: it ends in {:g}", rows[:, -1])
 
-    def _to_ball(self, rows: Floats) -> tuple[Floats, Floats]:
+    def fill(self, rows: Floats, table: Floats) -> None:
         shifted = rows.copy()
         shifted[:, -1] += 1
-        squares = np.einsum("ij,ij->i", shifted, shifted)
-        ball = 2 * shifted / squares[:, np.newaxis]
+        squares = np.einsum("ij,ij->i", shifted, shifted)[:, np.newaxis]
+        ball = 2 * shifted / squares
         ball[:, -1] -= 1
-        return ball, 4 * rows[:, -1] / squares
+        write_rows(np.hstack([4 * rows[:, -1:] / squares, ball]), table)
 
-    def _from_ball(self, point: Floats, margin: float) -> Floats:
-        square = point[:-1] @ point[:-1] + (point[-1] + 1) ** 2
-        return np.append(2 * point[:-1], margin) / square
+    def lower(self, points: Floats) -> Floats:
+        across = points[:, 1:-1]
+        squares = np.sum(across**2, axis=1, keepdims=True) + (points[:, -1:] + 1) ** 2
+        return np.hstack([2 * across, points[:, :1]]) / squares
 
     def frame(self, row: Floats) -> Frame:
         frame = super().frame(row)
-        return frame._replace(resolution=2 * EPSILON / frame.extra[1])
+        return frame._replace(resolution=2 * EPSILON / frame.extra[0])

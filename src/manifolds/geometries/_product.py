@@ -32,10 +32,10 @@ class Product(Geometry):
     def vector_size(self) -> int:
         return int(self._ends[-1])
 
-    def check(self, rows: Floats) -> None:
+    def check(self, rows: Floats, epsilon: float) -> None:
         for k, (geometry, columns, _) in enumerate(self._factors):
             try:
-                geometry.check(rows.take(columns, axis=1))
+                geometry.check(rows.take(columns, axis=1), epsilon)
             except OffManifold as error:
                 where = f"in factor {k} " if len(self._factors) > 1 else ""
                 raise OffManifold(error.index, where + error.reason) from None
@@ -50,6 +50,15 @@ class Product(Geometry):
         pairs = zip(frames, self._factors, strict=True)
         resolution = math.hypot(*(frame.resolution * factor.stretch for frame, factor in pairs))
         return Frame(self._joined([frame.row for frame in frames]), frames, resolution)
+
+    def basis(self, frame: Frame) -> Floats:
+        from scipy.linalg import block_diag
+
+        parts = []
+        for (geometry, _, _), own in zip(self._factors, frame.extra, strict=True):
+            basis = geometry.basis(own)
+            parts.append(np.eye(geometry.vector_size) if basis is None else basis)
+        return block_diag(*parts)
 
     def units(self, frame: Frame, rows: Floats) -> tuple[Floats, Floats]:
         logs = []

@@ -1,4 +1,4 @@
-"""SO(n) by the real Schur form, which stays right at a rotation by π where `logm` does not.
+"""SO(n) for n > 3, by the real Schur form, which stays right at a half turn where `logm` does not.
 
 A tangent vector is a skew matrix in the point's own axes, over √2.
 """
@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ...core._types import Floats
-from ..bounds._curvature import CIRCLE, Curvature
+from ..bounds._curvature import Curvature
 from ._geometry import (
     ACCEPTED_DEPARTURE,
     EPSILON,
@@ -50,13 +50,13 @@ def _log(rotation: Floats) -> Floats:
 
 class Rotations(Geometry):
     noun = "Rotation"
+    curvature = Curvature(0.0, 0.5, math.pi)
     is_fast = False
 
     def __init__(self, n: int) -> None:
         self.shape = (n, n)
-        self.curvature = CIRCLE if n == 2 else Curvature(0.0, 0.5, math.pi)
 
-    def check(self, rows: Floats) -> None:
+    def check(self, rows: Floats, epsilon: float) -> None:
         check_rotations(self.as_points(rows))
 
     def frame(self, row: Floats) -> Frame:

@@ -1,96 +1,77 @@
-"""Rotations in three dimensions, through unit quaternions (w, x, y, z).
-
-The distance is the angle, and a tangent vector is a rotation vector in the point's own axes.
-"""
+"""Rotations in three dimensions. The distance is the angle."""
 
 import math
 
 import numpy as np
 
 from ...core._types import Floats
-from ...core.kernels._jit import helper, kernel, read_only
-from ...core.kernels._vectors import norm
+from ...core.kernels._jit import read_only
 from ..bounds._curvature import Curvature
-from ._geometry import EPSILON, EXACT_DEPARTURE, Frame, Geometry
+from . import _quaternion_kernels as kernels
+from ._compiled import Compiled
+from ._geometry import require_all
 from ._rotations import check_rotations
+from ._tables import write_rows
 
-Quaternion = tuple[float, float, float, float]
-
-
-@helper
-def _unscaled_quaternion(row: Floats) -> Quaternion:
-    """Of a rotation vector or a flat matrix. Shepperd's choice of the largest part avoids 0/0."""
-    if row.size == 3:
-        angle = math.sqrt(row[0] * row[0] + row[1] * row[1] + row[2] * row[2])
-        factor = math.sin(angle / 2) / angle if angle > 0.0 else 0.5
-        return math.cos(angle / 2), row[0] * factor, row[1] * factor, row[2] * factor
-    a, b, c = row[0], row[4], row[8]
-    x, y, z = row[7] - row[5], row[2] - row[6], row[3] - row[1]
-    xy, xz, yz = row[1] + row[3], row[2] + row[6], row[5] + row[7]
-    if a + b + c > 0.0:
-        return 1.0 + a + b + c, x, y, z
-    if a >= b and a >= c:
-        return x, 1.0 + a - b - c, xy, xz
-    if b >= c:
-        return y, xy, 1.0 - a + b - c, yz
-    return z, xz, yz, 1.0 - a - b + c
+_ACCEPTED_NORM = 1e-2  # logs often print a quaternion with three decimals
 
 
-@helper
-def _product(p: Quaternion, q: Quaternion) -> Quaternion:
-    return (
-        p[0] * q[0] - p[1] * q[1] - p[2] * q[2] - p[3] * q[3],
-        p[0] * q[1] + p[1] * q[0] + p[2] * q[3] - p[3] * q[2],
-        p[0] * q[2] - p[1] * q[3] + p[2] * q[0] + p[3] * q[1],
-        p[0] * q[3] + p[1] * q[2] - p[2] * q[1] + p[3] * q[0],
-    )
+def quaternions_of(rows: Floats) -> Floats:
+    found = np.empty((len(rows), 4))
+    kernels.write_quaternions(read_only(np.ascontiguousarray(rows)), found)
+    return found
 
 
-@kernel
-def _write_units(X: Floats, inverse: Quaternion, units: Floats, distances: Floats) -> None:
-    for i in range(len(X)):
-        w, x, y, z = _product(inverse, _unscaled_quaternion(X[i]))
-        sine = math.sqrt(x * x + y * y + z * z)
-        factor = math.copysign(1.0, w) / (sine + 1e-300)
-        units[i, 0], units[i, 1], units[i, 2] = x * factor, y * factor, z * factor
-        distances[i] = 2.0 * math.atan2(sine, math.fabs(w))
+def _matrix_terms() -> Floats:
+    """R = (w² − |v|²)·I + 2·v·vᵀ + 2·w·[v]×, as a map from the products of two parts."""
+    terms, eye = np.zeros((4, 4, 3, 3)), np.eye(3)
+    terms[:3, :3] = 2 * np.einsum("ac,bd->abcd", eye, eye) - np.multiply.outer(eye, eye)
+    terms[3, :3], terms[3, 3] = 2 * np.cross(eye[np.newaxis], eye[:, np.newaxis]), eye
+    return terms.reshape(16, 9)
 
 
-class SO3(Geometry):
-    """Matrices if `shape` is (3, 3), and rotation vectors if it is (3,)."""
+_MATRIX_TERMS = _matrix_terms()
 
+
+def matrices_of(quaternions: Floats) -> Floats:
+    products = quaternions[:, :, np.newaxis] * quaternions[:, np.newaxis]
+    return np.einsum("ij,jk->ik", products.reshape(-1, 16), _MATRIX_TERMS).reshape(-1, 3, 3)
+
+
+class SO3(Compiled):
+    """Matrices if `shape` is (3, 3), rotation vectors if (3,), and quaternions if (4,)."""
+
+    measure, move = kernels.measure, kernels.move
     curvature = Curvature(0.25, 0.25, math.pi)
-    vector_size = 3
+    lifted_size, vector_size = 4, 3
+    is_all_tangent = True
+    noun = "Rotation"
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self.shape, self.noun = shape, "Rotation"
+        self.shape, self.has_conventions = shape, shape == (4,)
 
-    def check(self, rows: Floats) -> None:
+    def check(self, rows: Floats, epsilon: float) -> None:
         if self.row_size == 9:
-            check_rotations(self.as_points(rows))
-
-    def frame(self, row: Floats) -> Frame:
-        quaternion = _unscaled_quaternion(row)
-        projected = self._row(quaternion)
-        is_exact = np.abs(projected - row).max() < EXACT_DEPARTURE
-        return Frame(row if is_exact else projected, quaternion, 2 * EPSILON)
-
-    def units(self, frame: Frame, rows: Floats) -> tuple[Floats, Floats]:
-        units, distances = np.empty((len(rows), 3)), np.empty(len(rows))
-        w, x, y, z = frame.extra
-        _write_units(read_only(rows), (w, -x, -y, -z), units, distances)
-        return units, distances
-
-    def exp(self, frame: Frame, vector: Floats) -> Floats:
-        return self._row(_product(frame.extra, _unscaled_quaternion(vector)))
-
-    def _row(self, quaternion: Quaternion) -> Floats:
-        size = math.copysign(math.hypot(*quaternion), quaternion[0])
-        w, x, y, z = (float(part) / size for part in quaternion)
+            return check_rotations(self.as_points(rows))
+        lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
         if self.row_size == 3:
-            axis = np.array([x, y, z])
-            sine = norm(axis)
-            return axis * (2 * math.atan2(sine, w) / sine) if sine else axis
-        first = (0.5 - y * y - z * z, x * y - w * z, x * z + w * y)
-        second = (x * y + w * z, 0.5 - x * x - z * z, y * z - w * x)
-        return 2 * np.array([*first, *second, x * z - w * y, y * z + w * x, 0.5 - x * x - y * y])
+            return require_all(lengths < 1e12, "turns by {:.3g} radians", lengths)
+        reason = "is no unit quaternion: its norm is {:.6g}"
+        return require_all(np.abs(lengths - 1) <= _ACCEPTED_NORM, reason, lengths)
+
+    def fill(self, rows: Floats, table: Floats) -> None:
+        write_rows(quaternions_of(rows), table)
+
+    def lower(self, points: Floats) -> Floats:
+        if self.row_size != 3:
+            return points if self.row_size == 4 else matrices_of(points).reshape(-1, 9)
+        axes, cosines = points[:, :3], points[:, 3:]
+        sines = np.linalg.norm(axes, axis=1, keepdims=True)
+        turns = np.copysign(2 * np.arctan2(sines, np.abs(cosines)), cosines)
+        return axes * (turns / np.where(sines > 0, sines, 1.0))
+
+    def written_like(self, rows: Floats, examples: Floats) -> Floats:
+        """A quaternion takes the example's sign."""
+        if self.row_size != 4:
+            return rows
+        return np.where(np.sum(rows * examples, axis=1, keepdims=True) < 0, -rows, rows)

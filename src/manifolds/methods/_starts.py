@@ -16,10 +16,14 @@ def survey_rows(problem: CurvedProblem) -> int:
 def central_frame(problem: CurvedProblem) -> Frame:
     """The most central of a few rows."""
     few = problem.sample(3)
-    frames = [few.row_point(i) for i in range(few.rows.n)]
-    return frames[
-        int(np.argmin([np.nan_to_num(few.sweep(f)[OBJECTIVE], nan=np.inf) for f in frames]))
-    ]
+    if few.rows.n < 3:
+        return few.row_point(0 if few.weights is None else int(few.weights.argmax()))
+    rows, frame = few.rows.block(0, 3).astype(np.float64), few.row_point(0)
+    # It faces the longest side, which the tangent space at one of them tells well enough.
+    units, distances = problem.geometry.units(frame, rows[1:])
+    across = problem.geometry.length(frame, distances[0] * units[0] - distances[1] * units[1])
+    central = int(np.argmax(np.nan_to_num([across, distances[1], distances[0]])))
+    return few.row_point(central) if central else frame
 
 
 def best_rows(problem: CurvedProblem) -> list[Frame]:
@@ -33,7 +37,7 @@ def best_rows(problem: CurvedProblem) -> list[Frame]:
     frames = [geometry.frame(row) for row in rows]
     objectives = np.array([judges.sweep(frame)[OBJECTIVE] for frame in frames])
     order = np.argsort(objectives)[: max(1, np.count_nonzero(~np.isnan(objectives)))]
-    candidates = CurvedProblem(geometry, Rows(rows[order]))
+    candidates = type(problem)(geometry, Rows(rows[order]))
     chosen, gaps = list(order[:n_starts]), candidates.distances(frames[order[0]])
     for _ in range(n_starts):
         chosen.append(order[np.argmax(gaps)])

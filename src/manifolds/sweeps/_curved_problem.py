@@ -2,85 +2,27 @@
 
 import math
 from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 
 from ...core._types import Array, Floats
 from ...core.data._rows import Rows
-from ...core.kernels import _simd as simd
-from ...core.kernels._jit import helper, kernel, read_only
 from ...core.kernels._simd import LANES
 from ...core.solve._problem import EMPTY, Problem, Walk
-from ...core.solve._sums import (
-    ATOM,
-    BAD_ROW,
-    CURVATURE,
-    FARTHEST_DISTANCE,
-    FARTHEST_ROW,
-    NEAREST_DISTANCE,
-    OBJECTIVE,
-    PULL,
-    RESIDUAL,
-    WEIGHT,
-    clear,
-    finish,
-    note_nearest,
-)
+from ...core.solve._sums import ATOM, BAD_ROW, OBJECTIVE, PULL, RESIDUAL, finish
 from ...euclidean.starts._sample import spread_indices
 from .._points import check_block
 from ..geometries._geometry import Frame, Geometry
+from ..geometries._tables import measured_table
+from ._table_kernels import sweep_measured, touching_at
 from ._transport import GeodesicWalk
 
 _BLOCK_ELEMENTS = 1 << 16
 
 
 def touching(frame: Frame) -> float:
-    """The distance up to which a point counts as the frame's own: rounding cannot part them."""
-    return min(4 * frame.resolution, 1e-6)
-
-
-@kernel
-def _add_up(units: Floats, distances: Floats, weights: Floats, near: float, sums: Floats) -> None:
-    """Write the sums of `_sums` for a block. Zeroes the units of rows that do not pull."""
-    n, p = units.shape
-    clear(sums)
-    sums[FARTHEST_DISTANCE] = -1.0
-    total = objective = curvature = simd.splat(0.0)
-    for first in range(0, n, LANES):
-        weight, distance = (
-            simd.load(weights, first, n - first),
-            simd.load(distances, first, n - first),
-        )
-        pulls = (weight > 0.0) & (distance > near)
-        total += weight
-        objective += simd.where(pulls, weight * distance, 0.0)
-        curvature += simd.where(pulls, weight / distance, 0.0)
-        is_between = (distance > sums[NEAREST_DISTANCE]) & (distance < sums[FARTHEST_DISTANCE])
-        if not simd.every(pulls & is_between):
-            for i in range(first, first + LANES if first + LANES < n else n):
-                _note_row(units, i, 0.0 if distances[i] <= near else distances[i], weights[i], sums)
-    sums[WEIGHT], sums[OBJECTIVE] = simd.total(total), simd.total(objective)
-    sums[CURVATURE] = simd.total(curvature)
-    for j in range(0, p, LANES):
-        pull = other = simd.splat(0.0)
-        for i in range(n):
-            # Lanes past the row's end are not stored, and a whole load is faster than a masked one.
-            pull, other = other, pull + weights[i] * simd.load(units, i * p + j, (n - i) * p - j)
-        simd.store(sums, PULL + j, p - j, pull + other)
-
-
-@helper
-def _note_row(units: Floats, i: int, distance: float, weight: float, sums: Floats) -> None:
-    if weight == 0.0 or distance == 0.0:
-        for j in range(units.shape[1]):
-            units[i, j] = 0.0
-        sums[ATOM] += weight
-    if weight > 0.0:
-        note_nearest(sums, distance, 1.0 * i, weight)
-        if distance > sums[FARTHEST_DISTANCE]:
-            sums[FARTHEST_DISTANCE], sums[FARTHEST_ROW] = distance, i
-        if not distance < math.inf and sums[BAD_ROW] < 0:
-            sums[BAD_ROW] = i
+    return touching_at(frame.resolution)
 
 
 class CurvedProblem(Problem[Frame]):
@@ -95,8 +37,8 @@ class CurvedProblem(Problem[Frame]):
         progress: bool = False,
     ) -> None:
         super().__init__(rows, weights, False, n_jobs if geometry.is_fast else 1, progress)
-        self.geometry, self.block_rows = geometry, self._block_rows_for(rows)
-        self._equal = read_only(np.full(min(rows.n, self.block_rows), self.unit))
+        self.geometry = geometry
+        self.block_rows = self._block_rows_for(rows)
 
     def _block_rows_for(self, rows: Rows) -> int:
         return max(1, _BLOCK_ELEMENTS // max(1, rows.p) // LANES) * LANES
@@ -122,11 +64,12 @@ class CurvedProblem(Problem[Frame]):
     def counted_block(self, start: int) -> tuple[Floats, Floats]:
         """Points of the manifold, and their weights in `unit`s."""
         block = self.block(start)
-        weights = self._equal[: len(block)]
-        if self.weights is not None:
-            weights = read_only(self.block_weights(start) * self.unit)
+        if self.weights is None:
+            weights = np.full(len(block), self.unit)
+        else:
+            weights = self.block_weights(start) * self.unit
         if self._filler is not None:
-            weights = read_only(weights * ~np.isnan(block).any(axis=1))
+            weights *= ~np.isnan(block).any(axis=1)
         return self._filled(block), weights
 
     def _filled(self, block: Floats) -> Floats:
@@ -180,10 +123,10 @@ class CurvedProblem(Problem[Frame]):
     def spread_rows(self, count: int) -> Array:
         return self.draw(count, by_weight=False)[0]
 
-    def sample(self, count: int) -> "CurvedProblem":
+    def sample(self, count: int) -> Self:
         """The same problem on about `count` rows, drawn in proportion to their weight."""
         indices, repeats = self.draw(count, by_weight=True)
-        return CurvedProblem(self.geometry, Rows(self.rows.take(indices)), repeats)
+        return type(self)(self.geometry, Rows(self.rows.take(indices)), repeats)
 
     def block_distances(self, start: int, block: Array, point: Frame) -> Floats:
         found = self.geometry.units(point, self._filled(block))[1]
@@ -203,7 +146,7 @@ class CurvedProblem(Problem[Frame]):
                 np.empty(PULL + geometry.vector_size),
                 self.counted_block(start),
             )
-            _add_up(*geometry.units(point, block), weights, near, sums)
+            sweep_measured(measured_table(*geometry.units(point, block), weights), near, sums)
             return sums
 
         return sweep_block

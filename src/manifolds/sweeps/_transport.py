@@ -96,7 +96,7 @@ class GeodesicWalk:
         self.point, self.is_full, self._trial_sums = start, False, problem.first_sweep(start)
 
     def prepare(self, state: np.void) -> None:
-        state["max_length"] = _longest_step(self._problem.geometry)
+        state["max_length"] = longest_step(self._problem.geometry)
 
     def seen(self) -> Floats:
         sums = self._trial_sums
@@ -130,7 +130,7 @@ class GeodesicWalk:
                 self._trial_sums[OBJECTIVE] = self._trial_sums[RESIDUAL] = math.nan
 
 
-def _longest_step(geometry: Geometry) -> float:
+def longest_step(geometry: Geometry) -> float:
     if geometry.curvature is None:
         return 1e300
     lower, _, radius = geometry.curvature

@@ -1,0 +1,1 @@
+"""Global medians where the objective is not convex."""

@@ -1,0 +1,1 @@
+"""Medians on manifolds in one pass."""
