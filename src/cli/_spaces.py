@@ -1,26 +1,20 @@
 """Rows of a table as points of a manifold, and back."""
 
 import math
-import re
 from collections.abc import Callable
 
 import numpy as np
 
 from ..core._types import Array, Floats
+from ..manifolds._coordinates import coordinate_columns as coordinate_columns
+from ..manifolds._coordinates import is_longitude_first
 from .tables._messages import InputError, listed
 
-_LATITUDE = re.compile(r"(.*[^a-z])?(lat|latitude)([^a-z].*)?|decimallatitude")
-_LONGITUDE = re.compile(r"(.*[^a-z])?(lon|lng|long|longitude)([^a-z].*)?|decimallongitude")
-
-
-def _matching(pattern: re.Pattern[str], names: list[str]) -> list[int]:
-    return [j for j, name in enumerate(names) if pattern.fullmatch(name.lower())]
-
-
-def coordinate_columns(names: list[str]) -> list[int]:
-    """The one latitude and the one longitude among some names, in their order, or nothing."""
-    latitudes, longitudes = _matching(_LATITUDE, names), _matching(_LONGITUDE, names)
-    return sorted(latitudes + longitudes) if len(latitudes) == len(longitudes) == 1 else []
+_COLUMNS = {
+    "circle": {1: "an angle in radians"},
+    "so3": {3: "a rotation vector", 4: "a quaternion", 9: "a matrix"},
+    "se3": {12: "a pose without its last row", 16: "a 4 × 4 pose"},
+}
 
 
 def _latitude_first(names: list[str]) -> list[int]:
@@ -33,11 +27,11 @@ def _latitude_first(names: list[str]) -> list[int]:
             "--space latlon cannot tell if x is the latitude. Rename the columns, or "
             "pass --columns y,x if it is the longitude."
         )
-    is_swapped = _matching(_LONGITUDE, names) == [0] or _matching(_LATITUDE, names) == [1]
-    return [1, 0] if is_swapped else [0, 1]
+    return [1, 0] if is_longitude_first(names) else [0, 1]
 
 
 def library_space(space: str) -> str:
+    """Checkpoints of the command hold latitudes and longitudes as unit vectors."""
     return "sphere" if space == "latlon" else space
 
 
@@ -56,18 +50,21 @@ def as_points(X: Array, names: list[str], space: str, place: Callable[[int], str
         return np.column_stack(
             [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
         )
-    side = math.isqrt(len(names))
-    if space == "spd" or (space == "so3" and len(names) != 3):
-        if side * side != len(names) or (space == "so3" and side != 3):
-            wanted = "a square number of" if space == "spd" else "3 or 9"
-            raise InputError(f"--space {space} takes {wanted} columns, but got {len(names)}.")
-        return X.reshape(-1, side, side)
-    return X
+    count, side = len(names), math.isqrt(len(names))
+    if space.startswith("spd") and side * side != count:
+        raise InputError(f"--space {space} takes a square number of columns, but got {count}.")
+    if space in _COLUMNS and count not in _COLUMNS[space]:
+        wanted = ", ".join(f"{k} ({what})" for k, what in _COLUMNS[space].items())
+        raise InputError(f"--space {space} takes so many columns: {wanted}. It got {count}.")
+    if space == "se3" and count == 12:
+        return np.hstack([X, np.tile([0, 0, 0, 1], (len(X), 1))]).astype(X.dtype).reshape(-1, 4, 4)
+    is_matrix = space.startswith("spd") or (space, count) in (("so3", 9), ("se3", 16))
+    return X.reshape(-1, side, side) if is_matrix else X
 
 
 def as_row(point: Floats, names: list[str], space: str | None) -> list[float]:
     if space != "latlon":
-        return point.ravel().tolist()
+        return point.ravel().tolist()[: len(names)]
     x, y, z = point
     degrees = [math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x))]
     return [degrees[j] for j in _latitude_first(names)]

@@ -43,6 +43,7 @@ KNOWN = {
     "hpd": lambda: hpd.HPDMatrices(2),
     "so3": lambda: SpecialOrthogonal(3),
     "so3 vectors": lambda: SpecialOrthogonal(3, point_type="vector"),
+    "se3": lambda: SpecialEuclidean(3),
     "so4": lambda: SpecialOrthogonal(4),
     "grassmann": lambda: Grassmannian(4, 2),
     "kendall": kendall,
@@ -87,6 +88,16 @@ def sample(space, n, spread, rng):
     point = some_point(space)
     vectors = (tangents(space, point, n, rng).T * rng.uniform(0, spread, n)).T
     return space.metric.exp(vectors, point)
+
+
+def measured_curvatures(space, n, rng, t=0.03):
+    point, metric = some_point(space), space.metric
+    u, v = tangents(space, point, n, rng), tangents(space, point, n, rng)
+    v = v - (u.T * metric.inner_product(u, v, point).real).T
+    v = (v.T / metric.norm(v, point).real).T
+    # A right triangle's hypotenuse: c² = 2t² − K·t⁴/3 + O(t⁶).
+    squares = metric.squared_dist(metric.exp(t * u, point), metric.exp(t * v, point)).real
+    return 3 * (2 * t**2 - squares) / t**4
 
 
 def residual(space, X, point, weights=None):

@@ -8,14 +8,11 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 import geomedian as gm
+from tests.manifolds.samples import unit
 
 
 def positive(A):
     return A @ A.conj().swapaxes(-1, -2) + np.eye(2)
-
-
-def unit(X):
-    return X / np.linalg.norm(X, axis=-1, keepdims=True)
 
 
 POINTS = {

@@ -30,14 +30,8 @@ def test_closed_forms_agree_with_the_generic_adapter(rng, name):
 
 @pytest.mark.parametrize("name", spaces.KNOWN)
 def test_curvature_bounds_hold_numerically_and_are_not_slack(rng, name):
-    space, t = spaces.KNOWN[name](), 0.03
-    point, metric = spaces.some_point(space), space.metric
-    u, v = spaces.tangents(space, point, 300, rng), spaces.tangents(space, point, 300, rng)
-    v = v - (u.T * metric.inner_product(u, v, point).real).T
-    v = (v.T / metric.norm(v, point).real).T
-    # A right triangle's hypotenuse: c² = 2t² − K·t⁴/3 + O(t⁶).
-    squares = metric.squared_dist(metric.exp(t * u, point), metric.exp(t * v, point)).real
-    measured = 3 * (2 * t**2 - squares) / t**4
+    space = spaces.KNOWN[name]()
+    measured = spaces.measured_curvatures(space, 300, rng)
     lower, upper, _ = gm.curvature_bounds(space)
     assert lower - 0.01 <= measured.min() <= lower + 0.25 * (upper - lower) + 0.01
     assert upper + 0.01 >= measured.max() >= upper - 0.35 * (upper - lower) - 0.01

@@ -8,21 +8,13 @@ from scipy.spatial.transform import Rotation
 
 import geomedian as gm
 from tests.manifolds import spaces
+from tests.manifolds.samples import positive, unit
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 
 
 def turn(degrees):
     return Rotation.from_euler("z", degrees, degrees=True).as_matrix()
-
-
-def unit(X):
-    return X / np.linalg.norm(X, axis=-1, keepdims=True)
-
-
-def positive(rng, n, size, spread):
-    noise = rng.normal(size=(n, size, size)) * spread
-    return expm((noise + noise.mT) / 2)
 
 
 def distance(space, a, b):

@@ -102,7 +102,7 @@ class Compiled(Geometry):
 
     def frame(self, row: Floats) -> Frame:
         rows = self.projected(row[np.newaxis])
-        table, work = self.table(rows), aligned(self.work_size)
+        table, work = self.table(rows), np.empty(self.work_size)
         point = table[0, :-1, 0].copy()
         _measure(self.kernels, table[:0], point, work, table[:0])
         return Frame(rows[0], point, float(work[0]))
@@ -116,7 +116,7 @@ class Compiled(Geometry):
         if not vector.any():
             return frame.row
         moved = np.empty(self.lifted_size)
-        type(self).move(frame.extra, vector / self.stretch, aligned(self.work_size), moved)
+        type(self).move(frame.extra, vector / self.stretch, np.empty(self.work_size), moved)
         if not math.isfinite(moved.sum()):
             return np.full(self.row_size, np.nan)
         return self.lower(moved[np.newaxis])[0]

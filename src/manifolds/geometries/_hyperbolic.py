@@ -13,36 +13,41 @@ from ...core.kernels._jit import kernel, read_only
 from ..bounds._curvature import Curvature
 from ._compiled import Compiled
 from ._geometry import ACCEPTED_DEPARTURE, EPSILON, EXACT_DEPARTURE, Frame, require_all
-from ._tables import get, put, write_rows
+from ._tables import ask_ahead, get, put, write_rows
 
 
 @kernel
 def _measure(table: Floats, point: Floats, work: Floats, measured: Floats) -> None:
-    """The direction of the Möbius sum (−m) ⊕ b is that of (1 − |m|²)·δ − |δ|²·m, for δ = b − m."""
+    """The direction of the Möbius sum (−m) ⊕ b is that of (1 − |m|²)·δ − |δ|²·m, for δ = b − m.
+
+    With P the product of the margins, that vector has the length R = |δ|·√(|δ|² + P), and the
+    distance is ln(1 + 2·(|δ|² + R)/P).
+    """
     p, margin, size = point.size - 1, point[0], 0.0
     for j in range(p):
         size += point[j + 1] * point[j + 1]
     work[0] = 2 * EPSILON * (math.sqrt(size) + EPSILON) / margin
+    # Three loops, so that the processor can overlap the long chains of several groups.
     for k in range(len(table)):
-        rows, out = table[k], measured[k]
-        gap_square = way_square = simd.splat(0.0)
+        rows, out, square = table[k], measured[k], simd.splat(0.0)
         for j in range(1, p + 1):
             gap = get(rows, j) - point[j]
-            gap_square += gap * gap
-        for j in range(1, p + 1):
-            way = (get(rows, j) - point[j]) * margin - gap_square * point[j]
-            put(out, j - 1, way)
-            way_square += way * way
-        put(out, p, gap_square / (get(rows, 0) * margin))  # sinh² of half the distance
-        put(out, p + 1, simd.sqrt(way_square))
-    # A loop of its own, so that the processor can overlap the long chains of several groups.
+            square += gap * gap
+        both = get(rows, 0) * margin
+        length = simd.sqrt(square * (square + both))
+        inverse = 1.0 / (length * both + 1e-306)
+        put(out, 0, square)
+        put(out, p, 2.0 * (square + length) * (inverse * length))
+        put(out, p + 1, inverse * both)
     for k in range(len(table)):
-        out = measured[k]
-        square, inverse = get(out, p), 1.0 / (get(out, p + 1) + 1e-300)
-        root = simd.where(square > 1e100, square, simd.sqrt(square + square * square))
-        for j in range(p):
-            put(out, j, get(out, j) * inverse)
-        put(out, p, log(1.0 + 2.0 * (square + root), 2.0 * (square + root)))
+        rows, out = table[k], measured[k]
+        onward, back = get(out, p + 1) * margin, get(out, p + 1) * get(out, 0)
+        for j in range(1, p + 1):
+            put(out, j - 1, (get(rows, j) - point[j]) * onward - back * point[j])
+    for k in range(len(table)):
+        ask_ahead(table, k)
+        excess = get(measured[k], p)
+        put(measured[k], p, log(1.0 + excess, excess))
 
 
 @kernel

@@ -9,6 +9,7 @@ The rotated factor goes back into the table, so that a nearby point finds it nea
 """
 
 import math
+from typing import Any
 
 from ...core._types import Floats
 from ...core.kernels import _simd as simd
@@ -18,14 +19,14 @@ from ...core.kernels._simd import LANES
 from ._geometry import ACCEPTED_DEPARTURE, EPSILON
 from ._tables import get, put
 
-_MOST_SWEEPS = 60
+_MOST_SWEEPS, _TILE = 60, 4
 _SPARE = 3  # rows beyond the last, which loops over four at a time may read
 _WELL_CONDITIONED = 1e8  # beyond which the way through F⁻¹ and F would wear the table's factors
 _ROOT_2 = math.sqrt(2.0)
 
 
 def work_size(n: int) -> int:
-    return LANES * (1 + (n + _SPARE) * (n + 2) + 3 * n * (n + _SPARE) // LANES + 1)
+    return LANES * (1 + (n + _SPARE) * (n + 2) + 2 * _TILE + 3 * n * (n + _SPARE) // LANES + 1)
 
 
 @kernel
@@ -118,39 +119,84 @@ def _multiply(A: Floats, n: int, source: Floats, step: int, target: Floats, stri
 
 
 @inlined
-def _rotate(G: Floats, n: int, a: int, b: int) -> bool:
-    """Make two columns orthogonal. Says whether that was too slight to disturb the others."""
-    alpha = beta = gamma = simd.splat(0.0)
-    for i in range(n):
-        x, y = get(G, a + i), get(G, b + i)
-        alpha, beta, gamma = alpha + x * x, beta + y * y, gamma + x * y
-    unit = 1.0 / (alpha + beta)
-    alpha, beta, gamma = alpha * unit, beta * unit, gamma * unit
-    turns = gamma * gamma > (1e-31 * n) * alpha * beta
-    if simd.every(simd.where(turns, 1.0, 0.0) == 0.0):
-        return True
-    half = 0.5 * (beta - alpha)
-    root = simd.sqrt(half * half + gamma * gamma)
-    side = simd.where(half < 0.0, half - root, half + root)
-    inverse = 1.0 / simd.sqrt(side * side + gamma * gamma)
-    cosine = simd.where(turns, side * inverse, 1.0)
-    sine = simd.where(turns, gamma * inverse, 0.0)
-    for i in range(n):
-        x, y = get(G, a + i), get(G, b + i)
-        put(G, a + i, cosine * x - sine * y)
-        put(G, b + i, sine * x + cosine * y)
-    overlap = simd.where(turns, gamma * gamma - 1e-16 * alpha * beta, -1.0)
-    return bool(simd.every((overlap < 0.0) & (sine * sine < 1e-12)))
+def _overlap(G: Floats, n: int, a: int, b: int) -> Any:
+    even = odd = simd.splat(0.0)
+    for i in range(0, n, 2):
+        even += get(G, a + i) * get(G, b + i)
+        if n != 3 or i == 0:  # a spare row holds zeros
+            odd += get(G, a + i + 1) * get(G, b + i + 1)
+    return even + odd
 
 
 @inlined
-def _orthogonalise(G: Floats, n: int, stride: int) -> None:
+def _choose_turn(n: int, j: int, k: int, squares: Floats, turn: Floats) -> bool:
+    """From the overlap of two columns to the cosine and sine that make them orthogonal.
+
+    Says whether that turn is too slight to disturb the other columns.
+    """
+    alpha, beta = get(squares, j), get(squares, k)
+    mean = 0.5 * (alpha + beta)
+    unit = 1.0 / mean
+    half, gamma = 0.5 * (beta - alpha) * unit, get(turn, 0) * unit
+    product = simd.absolute((alpha * unit) * (beta * unit))
+    turns = gamma * gamma > (1e-31 * n) * product
+    if simd.every(simd.where(turns, 1.0, 0.0) == 0.0):
+        put(turn, 1, simd.splat(0.0))
+        return True
+    root = simd.sqrt(half * half + gamma * gamma)
+    root = simd.where(half < 0.0, 0.0 - root, root)
+    inverse = 1.0 / simd.sqrt(2.0 * root * (half + root))
+    sine = simd.where(turns, gamma * inverse, 0.0)
+    put(turn, 0, simd.where(turns, (half + root) * inverse, 1.0))
+    put(turn, 1, sine)
+    put(squares, j, simd.where(turns, alpha - (root - half) * mean, alpha))
+    put(squares, k, simd.where(turns, beta + (root - half) * mean, beta))
+    excess = simd.where(turns, gamma * gamma - 1e-16 * product, -1.0)
+    return bool(simd.every((excess < 0.0) & (sine * sine < 1e-12)))
+
+
+@inlined
+def _turn(G: Floats, n: int, a: int, b: int, turn: Floats) -> None:
+    cosine, sine = get(turn, 0), get(turn, 1)
+    for i in range(0 if simd.every(sine == 0.0) else n):
+        x, y = get(G, a + i), get(G, b + i)
+        put(G, a + i, cosine * x - sine * y)
+        put(G, b + i, sine * x + cosine * y)
+
+
+@inlined
+def _turn_round(
+    G: Floats, n: int, stride: int, place: tuple[int, int, int], squares: Floats, turns: Floats
+) -> bool:
+    (left, right, round_), is_slight = place, True
+    for r in range(_TILE):
+        j, k = left + r, right + (r ^ round_)
+        if j < k < n:
+            put(turns, 2 * r, _overlap(G, n, j * stride, k * stride))
+    for r in range(_TILE):
+        j, k = left + r, right + (r ^ round_)
+        if j < k < n:
+            is_slight &= _choose_turn(n, j, k, squares, turns[2 * r * LANES :])
+    for r in range(_TILE):
+        j, k = left + r, right + (r ^ round_)
+        if j < k < n:
+            _turn(G, n, j * stride, k * stride, turns[2 * r * LANES :])
+    return is_slight
+
+
+@inlined
+def _orthogonalise(G: Floats, n: int, stride: int, scratch: Floats) -> None:
+    squares, turns = scratch, scratch[stride * LANES :]
     for _ in range(_MOST_SWEEPS):
         is_done = True
-        # Pairs of equal sum share no column, so the processor can overlap their rotations.
-        for pair_sum in range(1, 2 * n - 2):
-            for j in range(pair_sum - n + 1 if pair_sum >= n else 0, (pair_sum + 1) // 2):
-                is_done &= _rotate(G, n, j * stride, (pair_sum - j) * stride)
+        for j in range(n):
+            put(squares, j, _overlap(G, n, j * stride, j * stride))
+        # Tiles of columns stay in the first cache. The pairs of one round share no column, so the
+        # processor can overlap their turns.
+        for left in range(0, n, _TILE):
+            for right in range(left, n, _TILE):
+                for round_ in range(_TILE):
+                    is_done &= _turn_round(G, n, stride, (left, right, round_), squares, turns)
         if is_done:
             return
 
@@ -160,9 +206,7 @@ def _write_unit(G: Floats, n: int, stride: int, scratch: Floats, out: Floats) ->
     """From orthogonal columns."""
     square, scaled = simd.splat(0.0), scratch[stride * LANES :]
     for j in range(n):
-        value = simd.splat(0.0)
-        for i in range(n):
-            value += get(G, j * stride + i) * get(G, j * stride + i)
+        value = _overlap(G, n, j * stride, j * stride)
         logarithm = log(value, value - 1.0)
         square += logarithm * logarithm
         put(scratch, j, logarithm / value)
@@ -193,7 +237,7 @@ def _write_unit(G: Floats, n: int, stride: int, scratch: Floats, out: Floats) ->
 def _measure_sized(table: Floats, point: Floats, n: int, work: Floats, measured: Floats) -> None:
     stride = n + _SPARE
     G, scratch = work[LANES:], work[LANES * (1 + n * stride) :]
-    F = scratch[2 * stride * LANES :]
+    F = scratch[2 * (stride + _TILE) * LANES :]
     W = F[n * stride :]
     for k in range(n * n, n * stride):
         F[k] = W[k] = 0.0  # a stray subnormal number would be slow
@@ -205,7 +249,7 @@ def _measure_sized(table: Floats, point: Floats, n: int, work: Floats, measured:
     work[0] = EPSILON * condition * (4.0 if n < 8 else 0.5 * n)
     for group in range(len(table)):
         _multiply(W, n, table[group], n, G, stride)
-        _orthogonalise(G, n, stride)
+        _orthogonalise(G, n, stride, scratch)
         out = measured[group]
         _write_unit(G, n, stride, scratch, out)
         if condition < _WELL_CONDITIONED and simd.every(get(out, n * (n + 1) // 2) < 30.0):

@@ -12,7 +12,7 @@ from ...core.kernels._simd import LANES
 from ..bounds._curvature import Curvature
 from ._compiled import Compiled
 from ._geometry import ACCEPTED_DEPARTURE, EPSILON, EXACT_DEPARTURE, Frame, require_all
-from ._tables import get, put, write_rows
+from ._tables import ask_ahead, get, put, write_rows
 
 _OPPOSITE = math.pi - 1e-14
 
@@ -48,6 +48,7 @@ def _measure_sized(table: Floats, point: Floats, p: int, measured: Floats) -> No
     # A loop of its own, so that the processor can overlap the long chains of several groups.
     for k in range(len(table)):
         out = measured[k]
+        ask_ahead(table, k)
         sine = get(out, p)
         inverse, distance = 1.0 / (sine + 1e-300), angle(sine, get(out, p + 1))
         for j in range(p):

@@ -26,6 +26,14 @@ def put(group: Floats, entry: int, value: Any) -> None:
     simd.store(group, entry * LANES, LANES, value)
 
 
+@inlined
+def ask_ahead(table: Floats, k: int) -> None:
+    """Fetch group k of the chunk that follows this one in memory, while the processor computes."""
+    size = table.shape[1]
+    for j in range(size if size < 12 else 0):
+        simd.prefetch(table, ((len(table) + k) * size + j) * LANES)
+
+
 def aligned(*shape: int) -> Floats:
     """Uninitialised numbers that begin on a cache line."""
     size = math.prod(shape)
@@ -36,7 +44,8 @@ def aligned(*shape: int) -> Floats:
 
 def empty_table(n: int, size: int) -> Floats:
     """For n points of `size` numbers."""
-    return aligned(-(-n // LANES), size + 1, LANES)
+    shape = -(-n // LANES), size + 1, LANES
+    return aligned(*shape) if n * size > 256 else np.empty(shape)
 
 
 @kernel

@@ -4,13 +4,17 @@ import numpy as np
 
 from ...core.data._rows import Rows
 from ...core.solve._sums import OBJECTIVE
+from ..geometries._compiled import Compiled
 from ..geometries._geometry import Frame
 from ..sweeps._curved_problem import CurvedProblem
 
 
 def survey_rows(problem: CurvedProblem) -> int:
     """How many rows stand in for all while starts are sought."""
-    return 1024 if problem.geometry.is_fast else 128
+    geometry = problem.geometry
+    if isinstance(geometry, Compiled) and geometry.cost > 1000:  # then a rough start pays early
+        return max(16, min(1024, problem.rows.n // 16))
+    return 1024 if geometry.is_fast else 128
 
 
 def central_frame(problem: CurvedProblem) -> Frame:

@@ -22,8 +22,8 @@ from ._table_descent import descend_table, scratch_for
 from ._table_kernels import sweep_table
 
 _HELD_BYTES = 1 << 26  # beyond which each sweep lifts its blocks again
-_BLOCK_COST = 100_000  # nanoseconds
-_SERIAL_COST = 250_000  # of a sweep, below which threads and Python cost more than they give
+_BLOCK_COST = 300_000  # nanoseconds
+_SERIAL_COST = 700_000  # of a sweep, below which threads and Python cost more than they give
 
 
 class TabledProblem(CurvedProblem):
