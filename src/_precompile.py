@@ -94,12 +94,16 @@ def _manifolds(gm: Any) -> None:
         ("spd", A @ A.transpose(0, 2, 1)),
         ("so3", near),
         ("so3", turns * np.sign(np.einsum("nii->ni", turns))[:, np.newaxis]),
+        ("latlon", np.tanh(10 * near[:, :2]) * [90, 180]),  # wide enough to need the search
+        ("circle", near[:, 0]),
     ]
     for (space, points), dtype in itertools.product(clouds, _FLOATS):
         X = points.astype(dtype)
         gm.riemannian_median(X, space)
-        gm.RiemannianMedian(space).fit(X).transform(X)
-        gm.StreamingRiemannianMedian(space).fit(X)
+        gm.riemannian_median(X.reshape(10, 6, *X.shape[1:]), space)
+        gm.RiemannianMedian(space, inference=True).fit(X).transform(X)
+        for method in ("auto", "averaged-gradient"):
+            gm.StreamingRiemannianMedian(space, method=method).fit(X)
 
 
 def _analysis(gm: Any) -> None:

@@ -36,7 +36,7 @@ class NearestMedian(
     ----------
     space : geomstats space, str or None
         As for `RiemannianMedian`. None is flat space.
-    length_scale, tol, max_iter, n_jobs
+    length_scale, tol, n_jobs
         As for `RiemannianMedian`.
     nan_policy : {"raise", "omit"}
         "omit" leaves points with missing values out of the fit. They cannot be predicted.
@@ -60,14 +60,12 @@ class NearestMedian(
         *,
         length_scale: float = 1.0,
         tol: float = 1e-10,
-        max_iter: int | None = None,
         nan_policy: str = "raise",
         n_jobs: int | None = None,
     ) -> None:
         self.space = space
         self.length_scale = length_scale
         self.tol = tol
-        self.max_iter = max_iter
         self.nan_policy = nan_policy
         self.n_jobs = n_jobs
 
@@ -79,7 +77,7 @@ class NearestMedian(
         if y is None:
             raise ValueError("NearestMedian requires y to be passed, but the target y is None.")
         X, y, weights = enter_together(X, y=y, sample_weight=sample_weight)
-        options = {k: getattr(self, k) for k in ("tol", "max_iter", "nan_policy", "n_jobs")}
+        options = {k: getattr(self, k) for k in ("tol", "nan_policy", "n_jobs")}
         task: Task
         if self.space is None:
             geometry, rows = None, table_rows(X)

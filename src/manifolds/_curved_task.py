@@ -33,7 +33,7 @@ from .methods._iterates import Iterates, weiszfeld
 from .methods._multistart import way_down
 from .methods._starts import central_frame
 from .methods._subgradient import check_step_sequence, find_ball, subgradient
-from .search._branch_and_bound import can_search
+from .search._branch_and_bound import BRIEF, THOROUGH, can_search
 from .sweeps._curved_problem import CurvedProblem
 from .sweeps._tabled_problem import problem_for
 
@@ -113,7 +113,8 @@ class CurvedTask(Task):
         start, curvature, limits = self.init, self.curvature, (self.tol, self.max_iter, recorder)
         fitted: dict[str, Any] = {}
         if self.method in _SEARCHING:
-            return best_median(problem, start, curvature, *limits, self.method == "global"), fitted
+            effort = THOROUGH if self.method == "global" else BRIEF
+            return best_median(problem, start, curvature, *limits, effort), fitted
         if self.method == "weiszfeld":
             rate = check_real("lr", self.rate, 0, 2, "(]")
             run = weiszfeld(Iterates(problem, start or central_frame(problem), *limits), rate)

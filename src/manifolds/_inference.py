@@ -113,7 +113,13 @@ class _Probe:
         self._problem, self._space, self._span, self._scale = problem, space, span, scale
         self._is_convex = curvature is not None and curvature.is_hadamard
         radius = (curvature and curvature.injectivity_radius) or math.inf
-        self._widest = min(_WIDEST * radius / scale, 20.0)
+        self._widest_turn = _WIDEST * radius / scale
+
+    def _widest(self, axis: Floats) -> float:
+        """A flat factor sets no limit."""
+        curved = self._space.geometry.curved_size
+        share = float(np.linalg.norm((axis @ self._span)[:curved])) if curved else 1.0
+        return min(self._widest_turn / max(share, 1e-9), 20.0)
 
     def _moved(self, move: Floats) -> Frame:
         space = self._space
@@ -138,17 +144,18 @@ class _Probe:
 
     def _reach(self, axis: Floats, slope: float, guess: float) -> float:
         """How far along an axis the slope gets so steep, to 3%, or infinity."""
-        low, high, length = 0.0, math.inf, min(guess, self._widest)
+        widest = self._widest(axis)
+        low, high, length = 0.0, math.inf, min(guess, widest)
         for _ in range(40):
             found = self._slope(length * axis)
             if length == guess and abs(found - slope) < 0.03 * slope:
                 break
             low, high = (low, length) if found >= slope else (length, high)
-            if low >= self._widest or high < 1e-9:
+            if low >= widest or high < 1e-9:
                 return math.inf if low else 0.0
             if high < 1.03 * low:
                 break
-            length = min(1.5 * low, self._widest) if high == math.inf else (low + high) / 2
+            length = min(1.5 * low, widest) if high == math.inf else (low + high) / 2
         return length
 
     def calibrated(
@@ -166,7 +173,7 @@ class _Probe:
             near, far = sorted(self._reach(side * axis, slope, guess) for side in (-1, 1))
             if far == math.inf:
                 poor = "the points are spread so widely that it would cover much of the space"
-                near = far = max(guess, self._widest)
+                near = far = max(guess, self._widest(axis))
             # A symmetric region must reach the far end of a lopsided one.
             errors[k] *= (far if far > 2 * near else math.sqrt((near**2 + far**2) / 2)) / guess
         return errors[:, np.newaxis] * axes, poor

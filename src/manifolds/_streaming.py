@@ -98,7 +98,8 @@ class StreamingRiemannianMedian(MergeMixin, ManifoldMedian):
         return len(shape) > point_ndim(self.space, shape)
 
     def _is_chunked(self, X: Any) -> bool:
-        return adapter_of(X).space is None and super()._is_chunked(X)
+        is_one_object = adapter_of(X).space is not None and not isinstance(X, list | tuple)
+        return not is_one_object and super()._is_chunked(X)
 
     def _rows(self, X: Any, allow_one_row: bool) -> Rows:
         if "_stream" in vars(self):

@@ -20,7 +20,7 @@ MAKERS = {
     "gradient": lambda: gm.AveragedGradientMedian(inner_product=GRAM, inference=True),
     "bootstrap": lambda: gm.AveragedGradientMedian(inner_product=[1, 2], n_bootstrap=20),
     "newton": gm.StochasticNewtonMedian,
-    "riemannian": lambda: gm.StreamingRiemannianMedian("poincare-ball"),
+    "riemannian": lambda: gm.StreamingRiemannianMedian("poincare-ball", method="averaged-gradient"),
     "standardizer": gm.OnlineStandardizer,
     "logistic": gm.StreamingLogisticRegression,
     "linear": lambda: gm.StreamingLinearRegression(method="asgd", constraint=gm.L1Ball(1.0)),

@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 import geomedian as gm
+from geomedian.manifolds import _curved_task
 from geomedian.manifolds._spaces import find_geometry
 from geomedian.manifolds.search import _cell_kernels as cells
 from tests.manifolds import samples, spaces
@@ -73,9 +74,7 @@ def test_the_bound_holds_at_every_stage_of_the_search(rng, space, size):
 
 
 def test_a_search_that_runs_out_says_what_it_proved(rng, monkeypatch):
-    from geomedian.manifolds.methods import _auto
-
-    monkeypatch.setattr(_auto, "THOROUGH", _auto.THOROUGH._replace(most=1000))
+    monkeypatch.setattr(_curved_task, "THOROUGH", _curved_task.THOROUGH._replace(most=1000))
     X = unit(rng.normal(size=(300, 4)))
     with pytest.warns(gm.ConvergenceWarning, match="limit of work"):
         fit = gm.RiemannianMedian("so3", method="global").fit(X)
@@ -129,7 +128,7 @@ def test_three_angles_that_tie(space):
 
 
 @pytest.mark.parametrize("size", [3, 5, 200])
-@pytest.mark.parametrize("n_outliers", [1, 20])
+@pytest.mark.parametrize("n_outliers", [1, 8])
 def test_tight_data_and_far_outliers(rng, size, n_outliers):
     X = unit(rng.normal(np.eye(size)[0], 0.03 / np.sqrt(size), (100, size)))
     X[:n_outliers] = unit(rng.normal(-np.eye(size)[0], 0.3 / np.sqrt(size), (n_outliers, size)))

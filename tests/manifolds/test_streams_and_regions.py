@@ -35,7 +35,7 @@ def test_stream_ends_near_the_exact_median(rng, name, spread, repeats, options):
 @pytest.mark.parametrize("form", samples.FORMS)
 def test_a_stream_that_fits_is_exact(rng, form, tmp_path):
     space, X = samples.FORMS[form][0], samples.FORMS[form][1](rng, 101, 0.5)
-    a, b = (gm.StreamingRiemannianMedian(space).partial_fit(part) for part in (X[0], X[1:]))
+    a, b = (gm.StreamingRiemannianMedian(space).partial_fit(part) for part in (X[:1], X[1:]))
     a.merge(b).save(tmp_path / "state")
     assert_array_equal(gm.load(tmp_path / "state").estimate_, gm.riemannian_median(X, space))
 

@@ -119,9 +119,12 @@ def _clip(value: float, low: float, high: float) -> float:
 @helper
 def _judge(state: Any, vectors: Floats, sums: Floats, change: float) -> bool:
     """Whether the trial becomes the base. If a step is refused, it narrows the search."""
-    if sums[RESIDUAL] <= state.tol:
-        return True
     noise = state.noise * state.objective
+    # Only where the objective is not convex can such a point be higher than its residual allows.
+    if sums[RESIDUAL] <= state.tol:
+        allowed = 1e3 * noise + 2.0 * state.tol * norm(vectors[STEP])
+        if not change > allowed:
+            return True
     worse = not change <= noise and not math.isinf(state.objective)
     better = change < -noise or sums[RESIDUAL] < 0.9 * state.best_residual
     if state.command == TRY_ROW:

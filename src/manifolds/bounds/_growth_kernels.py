@@ -17,17 +17,33 @@ import math
 from ...core._types import Array, Floats
 from ...core.kernels import _simd as simd
 from ...core.kernels._jit import helper, kernel
+from ...core.kernels._simd import LANES
 from ..geometries._compiled import measure_chunk
 from ..geometries._tables import get, put
 from ..sweeps._table_kernels import touching_at
 
 # Slots of `totals`. SCATTER is the lower triangle of Σ w·h·u·uᵀ, where there is room for it.
-WEIGHT, GAIN, LOSS, OUT, TRIANGLE, SLOPE, FAR_TURNS, SCATTER = range(8)
+# PLAIN_GAIN is a lower bound on Σ w·h·(1 − ⟨u, v⟩²) that does without.
+WEIGHT, GAIN, PLAIN_GAIN, OUT, TRIANGLE, SLOPE, FAR_TURNS, SCATTER = range(8)
 UNIQUE, GLOBAL, UNPROVED = 0.0, -1.0, -2.0  # in place of a next reach
 MOST_PASSES = 20
 
 # Δ; the limit on d + t; the curved coordinates of a vector, or 0; and Yang's radius.
 Limits = tuple[float, float, int, float]
+
+
+@helper
+def _paired(measured: Floats) -> float:
+    """No direction lies along two rows at once: their 1 − ⟨u, v⟩² sum to 1 − |⟨u, u′⟩| or more."""
+    size, gain = measured.shape[1] - 2, 0.0
+    for k in range(len(measured)):
+        for lane in range(LANES // 2):
+            other, cosine = lane + LANES // 2, 0.0
+            for j in range(size):
+                cosine += measured[k, j, lane] * measured[k, j, other]
+            share = min(measured[k, size, lane], measured[k, size, other])
+            gain += share * (1.0 - abs(cosine)) if share > 0.0 else 0.0
+    return gain
 
 
 @kernel
@@ -40,9 +56,10 @@ def add_growth(measured: Floats, near: float, reach: float, limits: Limits, tota
         group = measured[k]
         weight = get(group, size + 1)
         d = simd.where(weight > 0.0, get(group, size), 0.0)
-        # This uses cot x >= 1/x − (x/3)/(1 − x²/π²).
-        room = 1.0 - (upper / math.pi**2) * d * d
-        above, below = d * room, cosine * d * room + sine * (room - (upper / 3) * d * d)
+        # This uses x·cot x >= 1 − 2s/(1 − s) − 1.5s, for s = x²/π², from its partial fractions.
+        s = (upper / math.pi**2) * d * d
+        above = d * (1.0 - s)
+        below = cosine * above + sine * ((1.0 - s) * (1.0 - 1.5 * s) - 2.0 * s)
         is_in = (d < radius - reach) & (below > (0.2 * sine / reach) * above)
         pulling = simd.where(d > near, weight, 0.0)
         share = simd.where(is_in, pulling * (0.5 * reach - (0.5 * sine) * above / below), 0.0)
@@ -58,7 +75,7 @@ def add_growth(measured: Floats, near: float, reach: float, limits: Limits, tota
         put(group, size, share)
     totals[WEIGHT] += simd.total(total)
     totals[GAIN] += simd.total(gain)
-    totals[LOSS] += simd.total(loss)
+    totals[PLAIN_GAIN] += simd.total(loss) + (_paired(measured) if totals.size == SCATTER else 0.0)
     totals[OUT] += simd.total(out)
     totals[TRIANGLE] += simd.total(triangle)
     totals[SLOPE] += simd.total(slope)
@@ -92,14 +109,14 @@ def add_table_growth(
 def _least_gain(totals: Floats) -> float:
     """Of Σ w·h·(1 − ⟨u, v⟩²) over all v. The Frobenius norm bounds the scatter's eigenvalues."""
     if totals.size == SCATTER:
-        return totals[LOSS]
+        return totals[PLAIN_GAIN]
     square, diagonal, width = 0.0, SCATTER, 1
     for slot in range(SCATTER, totals.size):
         square += totals[slot] * totals[slot] * (1.0 if slot == diagonal else 2.0)
         if slot == diagonal:
             diagonal, width = diagonal + width + 1, width + 1
     gain = totals[GAIN] - math.sqrt(square)
-    return gain if gain > totals[LOSS] else totals[LOSS]
+    return gain if gain > totals[PLAIN_GAIN] else totals[PLAIN_GAIN]
 
 
 @kernel

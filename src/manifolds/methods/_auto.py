@@ -18,7 +18,7 @@ from ..bounds._curvature import Curvature
 from ..geometries._circle import Circle
 from ..geometries._flat import Flat
 from ..geometries._geometry import Frame
-from ..search._branch_and_bound import BRIEF, PROVED_TOL, THOROUGH, can_search, search
+from ..search._branch_and_bound import BRIEF, PROVED_TOL, Effort, can_search, search
 from ..search._circle_sort import circle_medians
 from ..sweeps._curved_problem import CurvedProblem
 from ..sweeps._tabled_problem import TabledProblem
@@ -59,8 +59,9 @@ def best_median(
     tol: float,
     max_iter: int,
     recorder: Recorder | None,
-    is_thorough: bool = False,
+    effort: Effort | None = BRIEF,
 ) -> Proved:
+    """Without any `effort`, the first minimum will do."""
     geometry = problem.geometry
     if isinstance(geometry, Flat) and recorder is None:
         return judge(problem, _solve_flat(problem, geometry, start, tol, max_iter), curvature)
@@ -75,8 +76,8 @@ def best_median(
             start = descend(sample, row, ROUGH, 30).point if is_large else row
         first = solve_auto(problem, Start(start, may_tie), tol, max_iter, recorder)
         found = judge(problem, first, curvature)
-        if found.guarantee is Guarantee.LOCAL:
-            found = _look_further(problem, sample, first, curvature, (tol, max_iter), is_thorough)
+        if found.guarantee is Guarantee.LOCAL and effort is not None:
+            found = _look_further(problem, sample, first, curvature, (tol, max_iter), effort)
     if recorder is not None and (first is None or found.run.point is not first.point):
         run = found.run
         recorder.add(run.point.row, run.sums[OBJECTIVE], run.sums[RESIDUAL], problem.n_sweeps)
@@ -89,9 +90,9 @@ def _look_further(
     first: Descent,
     curvature: Curvature | None,
     limits: tuple[float, int],
-    is_thorough: bool,
+    effort: Effort,
 ) -> Proved:
-    run, bound, effort = first, -math.inf, THOROUGH if is_thorough else BRIEF
+    run, bound = first, -math.inf
     if can_search(problem.geometry) and effort.cells(problem.rows.n) >= _FEWEST_CELLS:
         assert isinstance(problem, TabledProblem)
         run, gap = search(problem, run, *limits, effort)

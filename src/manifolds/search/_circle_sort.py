@@ -14,6 +14,7 @@ from ...core.kernels._jit import kernel
 from ..geometries._circle import Circle
 
 _EVEN = 1e-13  # a slope, or a relative difference of objectives, that rounding can explain
+_SAME = 4e-15  # angles that only rounding parts
 
 
 class Found(NamedTuple):
@@ -31,7 +32,7 @@ def _walk(a: Floats, w: Floats) -> tuple[int, float, bool]:
     # Rows i to `stop` lie ahead, and the rest behind. A row that is passed counts a turn further.
     ahead, ahead_moment, stop, i = 0.0, 0.0, 0, 0
     while i < n:
-        while stop < i + n and a[stop % n] + (stop >= n) * math.tau < a[i] + math.pi + 1e-15:
+        while stop < i + n and a[stop % n] + (stop >= n) * math.tau < a[i] + math.pi + _SAME:
             ahead += w[stop % n]
             ahead_moment += w[stop % n] * (a[stop % n] + (stop >= n) * math.tau)
             stop += 1
@@ -46,11 +47,12 @@ def _walk(a: Floats, w: Floats) -> tuple[int, float, bool]:
         # Slopes are sums of weights, and tell a minimum where objectives differ only by rounding.
         if slope_before > even or slope_after < -even or objective > best + 8 * even:
             continue
-        is_flat, is_lower = slope_after <= even, objective < best - 8 * even
-        is_tied = is_flat or not is_lower
+        onward = a[i % n] + (i >= n) * math.tau - a[first] if slope_after <= even else 0.0
+        is_flat, is_lower = onward > _SAME, objective < best - 8 * even
+        is_apart = _SAME < a[first] - a[row] < math.tau - _SAME
+        is_tied = is_flat or (not is_lower and (is_tied or is_apart))
         if is_lower or (is_flat and arc == 0.0):
-            best, row = objective, first
-            arc = a[i % n] + (i >= n) * math.tau - a[first] if is_flat else 0.0
+            best, row, arc = objective, first, onward if is_flat else 0.0
     return row, arc, is_tied
 
 

@@ -22,7 +22,9 @@ from ...streaming._stream import Batch
 from .._curved_task import check_curved_task
 from .._spaces import find_geometry
 from ..geometries._geometry import Geometry
+from ..methods._auto import best_median
 from ..sweeps._curved_problem import touching
+from ..sweeps._tabled_problem import problem_for
 
 _FEWEST_POINTS = 64
 
@@ -63,23 +65,22 @@ class Cloud:
         return replace(self, parts=self.parts + other.parts, counterweight=joined)._fitting()
 
     def summary(self) -> Array:
-        return self.geometry.as_points(self._median(self._all(), 1e-10))
+        points, task = self._all(), check_curved_task(self.geometry)
+        result = task.solve(Rows(points.X), points.weights if np.ptp(points.weights) else None)
+        result.warn_unless_converged(task.method, task.tol)
+        return task.geometry.as_points(result.estimate)
 
     def _all(self) -> Batch:
         return Batch.join([*self.parts, *([self.counterweight] if self.counterweight else [])])
-
-    def _median(self, points: Batch, tol: float) -> Floats:
-        weights = points.weights if np.ptp(points.weights) else None
-        result = check_curved_task(self.geometry, tol=tol).solve(Rows(points.X), weights)
-        result.warn_unless_converged("auto", tol)
-        return result.estimate
 
     def _fitting(self) -> "Cloud":
         count = sum(map(len, self.parts))
         if count <= self._size:
             return self
         geometry, points, rng = self.geometry, self._all(), thaw(self.random)
-        frame = geometry.frame(self._median(points, 1e-5))
+        # Any point would leave the draw unbiased, so this one needs no proof.
+        problem = problem_for(geometry, Rows(points.X), points.weights)
+        frame = best_median(problem, None, None, 1e-5, 100, None, None).run.point
         units, distances = geometry.units(frame, points.X)
         units[distances <= touching(frame)] = 0.0
         typical = typical_distance(distances * (distances > touching(frame)))
