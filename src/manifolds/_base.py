@@ -33,7 +33,7 @@ class OnManifold(EstimatorBase):
             super()._check_features(rows)
 
     def _checked(self, X: Any, geometry: Geometry) -> CurvedProblem:
-        rows = as_rows(X, self.space, geometry, allow_one=True)
+        rows = as_rows(X, geometry, True, self.space)
         self._check_features(rows)
         problem = problem_for(geometry, rows, n_jobs=getattr(self, "n_jobs", None))
         problem.check(self._nan_policy())

@@ -139,7 +139,7 @@ class CurvedTask(Task):
 
 def check_curved_task(
     geometry: Geometry,
-    dtype: np.dtype[Any] | None = None,
+    dtype: Any = None,
     *,
     method: Any = "auto",
     tol: Any = 1e-10,

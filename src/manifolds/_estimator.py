@@ -169,9 +169,6 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
         if self.inference and status.converged:
             space = TangentSpace.at(geometry, run.point)
             region = find_region(problem, space, run.sums, task.curvature, self.dependence)
-            fitted.update(_basis=space.basis)
-        else:
-            vars(self).pop("_basis", None)
         fitted.update(result.attributes(), _region=region, _kind=X.space)
         return self._commit(math.prod(geometry.shape), rows.names, **fitted)
 
@@ -220,8 +217,8 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
 
     def _tangent_space(self) -> TangentSpace:
         check_is_fitted(self)
-        if "_basis" in vars(self):  # that of the covariance
-            return TangentSpace(*self._place(), vars(self)["_basis"])
+        if isinstance(self._region, Region):
+            return TangentSpace(*self._place(), self._region.basis)
         return TangentSpace.at(*self._place())
 
     def to_tangent(self, X: Any) -> Floats:

@@ -36,6 +36,7 @@ _POOR = "The median is too poorly determined for a confidence region: {}. Interv
 class Region:
     uncertainty: Uncertainty
     span: Floats  # orthonormal rows: the directions in which the points vary
+    basis: Floats | None  # of the tangent space, in whose coordinates both are
 
     def test(self, offset: Floats) -> WaldTest:
         within = self.span @ offset
@@ -96,7 +97,7 @@ def find_region(
     )
     if poor is None and probe.has_rival(factor, radius):
         poor = "a distant point fits the data about as well"
-    return Region(found.doubted(poor and _POOR.format(poor)), span)
+    return Region(found.doubted(poor and _POOR.format(poor)), span, space.basis)
 
 
 class _Probe:

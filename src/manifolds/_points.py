@@ -14,6 +14,7 @@ from ._coordinates import is_longitude_first
 from ._spaces import NAMED_SPACES, find_geometry
 from .geometries._geometry import EPSILON, Frame, Geometry, OffManifold
 from .geometries._latlon import LatLon
+from .geometries._se3 import SE3
 from .geometries._so3 import SO3
 
 
@@ -46,7 +47,7 @@ def geometry_for(
 def _require_space(container: Container, space: Any) -> None:
     if container.space is not None and not (isinstance(space, str) and space == container.space):
         raise ValueError(
-            f"{container.name} holds points of space={container.space!r}, not {space!r}."
+            f"{container.name} holds points of space={container.space!r}, not of this one."
         )
 
 
@@ -104,11 +105,13 @@ def read_points(
     return geometry, _rows_of(container, geometry, allow_one)
 
 
-def as_rows(X: Any, space: Any, geometry: Geometry, allow_one: bool = False) -> Rows:
+def as_rows(X: Any, geometry: Geometry, allow_one: bool = False, space: Any = None) -> Rows:
     """More points, for a geometry that is settled."""
     container = enter(X)
-    if not isinstance(geometry, SO3) or container.space != "so3":
-        _require_space(container, space)
+    _require_space(
+        container,
+        "so3" if isinstance(geometry, SO3) else "se3" if isinstance(geometry, SE3) else space,
+    )
     if geometry.shape == (3,):
         _warn_if_ambiguous(container, space, geometry)
     _require_latitude_first(container, geometry)

@@ -103,7 +103,7 @@ class StreamingRiemannianMedian(MergeMixin, ManifoldMedian):
 
     def _rows(self, X: Any, allow_one_row: bool) -> Rows:
         if "_stream" in vars(self):
-            return as_rows(X, self.space, self._stream.state.geometry, allow_one_row)
+            return as_rows(X, self._stream.state.geometry, allow_one_row, self.space)
         self._kind = X.space
         return read_points(X, self.space, self.length_scale, allow_one_row)[1]
 

@@ -69,7 +69,7 @@ def test_rotations_are_never_taken_for_plain_numbers(rng):
     R = Rotation.random(5, rng=rng)
     with pytest.raises(ValueError, match=r"riemannian_median\(X, 'so3'\)"):
         gm.geometric_median(R)
-    with pytest.raises(ValueError, match="space='so3', not 'sphere'"):
+    with pytest.raises(ValueError, match="space='so3', not of this one"):
         gm.riemannian_median(R, "sphere")
 
 

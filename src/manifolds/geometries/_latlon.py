@@ -42,7 +42,7 @@ class LatLon(Sphere):
 
     def written_like(self, rows: Floats, examples: Floats) -> Floats:
         """Longitudes from 0 to 360, beside one that is beyond 180."""
-        return rows + [0.0, 360.0] * ((examples[:, 1:] > 180) & (rows[:, 1:] < 0))
+        return rows + np.array([0.0, 360.0]) * ((examples[:, 1:] > 180) & (rows[:, 1:] < 0))
 
     def basis(self, frame: Frame) -> Floats:
         """North, and east."""

@@ -1,5 +1,7 @@
 """The medians of many runs of rows, for the geometries that can solve them together."""
 
+from typing import Any
+
 import numpy as np
 
 from ...core._types import Array, Floats
@@ -40,7 +42,7 @@ def solve_together(
     if not np.isfinite(X).all():
         if not omit_nan or np.isinf(X).any():
             return
-        X, weights, ends = _only(~np.isnan(X).any(axis=1), X, weights, ends)
+        X, weights, ends = _only(np.asarray(np.isfinite(X).all(axis=1)), X, weights, ends)
     if len(X) and not _are_points(geometry, X, epsilon):
         return
     if not weights.all():
@@ -50,6 +52,7 @@ def solve_together(
     if not len(X):
         return
     weights = weights / np.repeat(np.maximum.reduceat(weights, ends[:-1]), np.diff(ends))
+    found: tuple[Floats, Any]
     if isinstance(geometry, Circle):
         found = circle_medians(geometry, X, weights, ends).medians, SOLVED
     elif isinstance(geometry, Flat):
