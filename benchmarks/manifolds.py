@@ -58,12 +58,15 @@ def residual(space: Any, X: Floats, point: Floats) -> float:
 
 
 def peer_time(space: Any, X: Floats, solve: Callable[[float], Floats]) -> tuple[float, float]:
-    """Seconds and residual at the loosest tolerance that reaches 1e-10, or else the best one."""
+    """Seconds and residual at the loosest tolerance that reaches 1e-10, or else the best one.
+
+    A peer that takes seconds keeps the loosest, which is in its favour.
+    """
     outcomes = []
     for tol in (1e-7, 1e-9, 1e-10, 1e-11, 1e-12):
         time, point = timed(functools.partial(solve, tol))
         outcomes.append((time, residual(space, X, point)))
-        if outcomes[-1][1] <= 1e-10 or outcomes[-1][1] > 1e-3:
+        if outcomes[-1][1] <= 1e-10 or outcomes[-1][1] > 1e-3 or time > 2:
             break
     best = max(1e-10, 2 * min(found for _, found in outcomes))
     return min(outcome for outcome in outcomes if outcome[1] <= best)

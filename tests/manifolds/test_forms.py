@@ -116,6 +116,9 @@ def test_far_translations_and_a_stray_pose_keep_the_guarantee(rng):
     X = samples.poses(rng, 50, 0.1)
     X[:, :3, 3] = 6e6 + rng.normal(0, 50, (50, 3))
     assert gm.RiemannianMedian("se3").fit(X).guarantee_ in ("global", "unique")
+    X[:, :3, 3] /= 1000
+    X[0, :3] = np.column_stack([Rotation.from_rotvec([2.5, 0, 0]).as_matrix(), np.zeros(3)])
+    assert gm.RiemannianMedian("se3").fit(X).guarantee_ in ("global", "unique")
 
 
 def haversine(X, point):

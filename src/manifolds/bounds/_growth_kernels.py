@@ -63,15 +63,21 @@ def add_growth(measured: Floats, near: float, reach: float, limits: Limits, tota
         is_in = (d < radius - reach) & (below > (0.2 * sine / reach) * above)
         pulling = simd.where(d > near, weight, 0.0)
         share = simd.where(is_in, pulling * (0.5 * reach - (0.5 * sine) * above / below), 0.0)
-        total, out = total + weight, out + simd.where(is_in, 0.0, pulling)
-        gain, loss = gain + share, loss + simd.where(share < 0.0, share, 0.0)
-        triangle += weight * (simd.absolute(reach - d) - d)
-        slope += simd.where(d < reach, weight, 0.0 - weight)
+        lost = simd.where(is_in, 0.0, pulling)
         if curved_size:
             square = simd.splat(0.0)
             for j in range(curved_size):
                 square += get(group, j) * get(group, j)
-            far_turns += simd.where(square * d * d < convex_radius**2, 0.0, pulling)
+            turned = d * simd.sqrt(square)
+            far_turns += simd.where(turned < convex_radius, 0.0, pulling)
+            # However far it is along the flat factor, its distance is convex if the other's is.
+            is_convex = turned < 2 * convex_radius - reach
+            lost = simd.where(is_convex, 0.0, lost)
+            share = simd.where(is_convex & (share < 0.0), 0.0, share)
+        total, out = total + weight, out + lost
+        gain, loss = gain + share, loss + simd.where(share < 0.0, share, 0.0)
+        triangle += weight * (simd.absolute(reach - d) - d)
+        slope += simd.where(d < reach, weight, 0.0 - weight)
         put(group, size, share)
     totals[WEIGHT] += simd.total(total)
     totals[GAIN] += simd.total(gain)
