@@ -59,6 +59,16 @@ def test_far_rows_at_any_scale(rng, scale):
     assert fit.transform(X * scale)[20:].max() < 6
 
 
+def test_a_far_cluster_does_not_carry_it_off(rng):
+    X = rng.normal(size=(500, 10))
+    X[:100] += 1000
+    assert gm.AffineMedian(shape="tyler").fit(X).estimate_.min() > 50
+    with pytest.warns(UserWarning, match="cluster of far rows"):
+        fit = gm.AffineMedian().fit(X)
+    assert np.abs(fit.estimate_).max() < 1
+    assert fit.transform(X[:100]).min() > 100
+
+
 def test_a_repeated_row_is_returned_exactly(rng):
     X = np.vstack([rng.normal(size=(30, 3)), np.tile([0.1, 0.2, 0.3], (20, 1))])
     fit = gm.AffineMedian(inference=True).fit(X)

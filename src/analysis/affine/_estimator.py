@@ -42,10 +42,11 @@ class AffineMedian(InferenceMixin, MedianBase):
     ----------
     shape : {"auto", "tyler", "winsorised", "diagonal"}
         "tyler" is the shape of the paper. It does not exist where too many rows are tied, as in a
-        0/1 column that is nearly always 0, or where there are fewer than p + 2 rows. Then
-        "tyler" raises an error, and "auto" warns and takes one of the other two. "winsorised" is
-        the covariance after the outer half of the rows is drawn in, and "diagonal" only scales the
-        columns. Both are free of units, but change when columns are mixed.
+        0/1 column that is nearly always 0, or where there are fewer than p + 2 rows. Then "tyler"
+        raises an error, and "auto" warns and takes one of the other two. "auto" also does so if a
+        cluster of outliers draws the centre away. "winsorised" is the covariance after the outer
+        half of the rows is drawn in, and "diagonal" only scales the columns. Both are free of
+        units, but change when columns are mixed.
     tol : float
         The largest `residual_` accepted.
     max_iter : int, optional
@@ -118,6 +119,7 @@ class AffineMedian(InferenceMixin, MedianBase):
         check_dependence(self.dependence)
         table = self._table(X, sample_weight)
         found = table.standardise(self.shape)
+        found = table.resistant(found) if self.shape == "auto" else found
         self._report(found)
         result, basis = found.result, found.basis
         distances = row_norms(found.points - result.estimate)
@@ -171,7 +173,7 @@ class AffineMedian(InferenceMixin, MedianBase):
 
     def _report(self, found: Standardised) -> None:
         if found.obstacle:
-            cause = f"There is no affine-equivariant shape: {found.obstacle}."
+            cause = f"The affine-equivariant shape fails: {found.obstacle}."
             if self.shape == "tyler":
                 raise ValueError(f"{cause} Pass shape={found.kind!r}, which is free of units too.")
             warn(

@@ -13,6 +13,8 @@ from ._tyler import CollapseError, Solution, median_of, solve_shape
 
 SHAPES = ("auto", "tyler", "winsorised", "diagonal")
 _SAMPLE_ROWS = 2000  # and more for many columns
+_ASTRAY, _ASTRAY_BY_CHANCE = 3, 30  # a column's scales: always, and times p/n
+_GAP = 0.02  # of the rows, at most, near a centre that lies in a gap
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,31 @@ class Table:
         del points
         return self._fixed(whole or self._winsorised(), "winsorised", obstacle)
 
+    def resistant(self, found: Standardised) -> Standardised:
+        """The same, unless a cluster of outliers has stretched Tyler's shape until it broke.
+
+        The centre then lies far from a column's median, in the gap before the cluster.
+        """
+        (n, p), rows = self.X.shape, self._sample()
+        if found.kind != "tyler" or found.basis.rank <= 1:
+            return found
+        X, weights = self.X[rows], None if self.weights is None else self.weights[rows]
+        columns = diagonal_basis(X, weights)
+        centre = found.basis.origin + found.result.estimate @ found.basis.back
+        offsets = np.abs(centre - columns.origin)
+        limits = (_ASTRAY + _ASTRAY_BY_CHANCE * p / n) * columns.scales
+        for j in np.flatnonzero((offsets > limits) & (limits > 0)).tolist():
+            if np.average(np.abs(X[:, j] - centre[j]) < offsets[j] / 4, weights=weights) < _GAP:
+                cause = (
+                    f"a cluster of far rows draws the centre off the rest in column {self._name(j)}"
+                )
+                return self._fixed(self._winsorised(), "winsorised", cause)
+        return found
+
+    def _sample(self) -> slice | Array:
+        n, count = len(self.X), _SAMPLE_ROWS + 20 * self.X.shape[1]
+        return slice(None) if n < 2 * count else np.random.default_rng(0).integers(n, size=count)
+
     def _winsorised(self, rows: slice | Array = slice(None)) -> Basis:
         X, weights = self.X[rows], None if self.weights is None else self.weights[rows]
         diagonal = diagonal_basis(X, weights, self.centre)
@@ -64,12 +91,10 @@ class Table:
 
     def _sampled_start(self) -> Basis | None:
         """That of some rows, if they span all the columns."""
-        n, p = self.X.shape
-        count = _SAMPLE_ROWS + 20 * p
-        if n < 2 * count:
+        if isinstance(rows := self._sample(), slice):
             return None
-        start = self._winsorised(np.random.default_rng(0).integers(n, size=count))
-        return start if start.rank == p else None
+        start = self._winsorised(rows)
+        return start if start.rank == self.X.shape[1] else None
 
     def _is_simplex(self, start: Basis) -> bool:
         """Whether an affine map could take the rows anywhere, so that they prefer no point."""
@@ -86,8 +111,11 @@ class Table:
             result = median_of(points, self.weights, self.options, self.n_jobs)
         return Standardised(basis, points, result, kind, obstacle)
 
+    def _name(self, column: int) -> str:
+        return str(column) if self.names is None else repr(self.names[column])
+
     def _ties(self, columns: list[int]) -> str:
-        shown = [str(j) if self.names is None else repr(self.names[j]) for j in columns]
+        shown = list(map(self._name, columns))
         if len(shown) == 1:
             return f"too many rows are tied in column {shown[0]}"
         listed = ", ".join(shown[:5]) + f" and {len(shown) - 5} more" * (len(shown) > 5)

@@ -4,8 +4,6 @@ The difference of their mean scores then has the covariance C₁/n₁ + C₂/n�
 row's influence on it. Its law is the F of Krishnamoorthy and Yu (2004).
 """
 
-import math
-
 import numpy as np
 from scipy import special, stats
 
@@ -40,10 +38,10 @@ def sign_influences(units: Floats, distances: Floats, n_first: int) -> list[Floa
     (n, p), parts = units.shape, (slice(n_first), slice(n_first, None))
     if np.count_nonzero(distances == 0) > 1:  # then ties hold the centre still
         return [units[part] for part in parts]
-    hessians = []
+    hessians, nearest = [], min(n_first, n - n_first) ** -0.5  # alike for both, to bias both alike
     for part in parts:
         u, d = units[part], distances[part]
-        inverse = (d > 0) / np.maximum(d, max(typical_distance(d), 1e-300) / math.sqrt(len(d)))
+        inverse = (d > 0) / np.maximum(d, max(nearest * typical_distance(d), 1e-300))
         hessians.append(np.eye(p) * inverse.mean() - (p > 1) * (u.T * inverse) @ u / len(d))
     pooled = np.linalg.pinv((n_first * hessians[0] + (n - n_first) * hessians[1]) / n)
     return [units[part] @ pooled @ other for part, other in zip(parts, hessians[::-1], strict=True)]
