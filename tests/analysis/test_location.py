@@ -117,15 +117,22 @@ def test_it_finds_a_shift_in_a_small_column(rng, method):
     assert gm.location_test(X, Y, method=method).pvalue < 1e-3
 
 
-def test_unequal_spreads_keep_the_level(rng):
-    samples = [(5 * rng.normal(size=(20, 3)), rng.normal(size=(80, 3))) for _ in range(150)]
+@pytest.mark.parametrize(("wider", "usual"), [(1, "equal"), (5, "unequal"), ([8, 1, 1], "unequal")])
+def test_which_spread_is_taken(rng, wider, usual):
+    def agrees(X, Y):
+        samples = X[:30] * wider, Y
+        return gm.location_test(*samples) == gm.location_test(*samples, spread=usual)
 
-    def level(**options):
-        return np.mean(
-            [gm.location_test(*s, method="rank", **options).pvalue < 0.05 for s in samples]
-        )
+    assert sum(agrees(X, Y) for X, Y in rng.normal(size=(30, 2, 120, 3))) >= 25
 
-    assert level() < 0.1 < level(spread="equal")
+
+def test_signs_of_unequal_spreads_match_the_medians_own_errors(rng):
+    X, Y = rng.normal(size=(4000, 3)) + 0.1, 5 * rng.normal(size=(16_000, 3))
+    first, second = (gm.GeometricMedian(inference=True).fit(rows) for rows in (X, Y))
+    gap = first.estimate_ - second.estimate_
+    wald = gap @ np.linalg.solve(first.covariance_ + second.covariance_, gap)
+    assert_allclose(gm.location_test(X, Y).statistic, wald, rtol=0.15)
+    assert gm.location_test(X, Y, spread="equal").statistic > 1.3 * wald
 
 
 def test_bad_input(rng):

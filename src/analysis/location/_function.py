@@ -23,7 +23,7 @@ from .._counted import Counted, count_rows
 from .._depth import whitened_ranks
 from ..affine._shape import Table
 from ._laws import approximate_pvalue, least_pvalue, permutation_pvalue
-from ._unequal import sign_influences, spreads_differ, welch_test
+from ._unequal import Influences, sign_influences, spreads_differ, welch_test
 
 
 class LocationTest(NamedTuple):
@@ -116,7 +116,7 @@ def location_test(
     ):
         influences = influences or sign_influences(units, distances, n_first)
         unit = math.sqrt(n - 1)
-        if test := welch_test(basis * unit, [part @ whiten * unit for part in influences]):
+        if test := welch_test(basis * unit, influences, whiten * unit):
             return LocationTest(test[0], df, max(test[1], least_pvalue(n, n_first)))
         if spread == "unequal":
             raise ValueError(
@@ -160,7 +160,7 @@ def _pool(X: Any, Y: Any, point: Any, omit_nan: bool) -> tuple[Array, Floats | N
 
 def _ranks(
     points: Floats, n_first: int | None, n_jobs: int | None
-) -> tuple[Floats, list[Floats] | None]:
+) -> tuple[Floats, Influences | None]:
     """Signed ranks; or ranks among all rows, and those of each sample among the other's."""
 
     def among(reference: Floats) -> Floats:
@@ -169,7 +169,8 @@ def _ranks(
     if n_first is None:
         return among(np.concatenate([points, -points])), None
     first, second, share = among(points[:n_first]), among(points[n_first:]), n_first / len(points)
-    return share * first + (1 - share) * second, [second[:n_first], first[n_first:]]
+    placements = Influences([second[:n_first], first[n_first:]])
+    return share * first + (1 - share) * second, placements
 
 
 def _orthonormal(scores: Floats, is_centred: bool, p: int) -> tuple[Floats, Floats]:

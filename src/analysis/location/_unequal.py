@@ -4,6 +4,8 @@ The difference of their mean scores then has the covariance C₁/n₁ + C₂/n�
 row's influence on it. Its law is the F of Krishnamoorthy and Yu (2004).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special, stats
 
@@ -11,6 +13,14 @@ from ...core._types import Floats
 from ...euclidean._sandwich import typical_distance
 
 _SAMPLE_ROWS = 300
+
+
+class Influences(NamedTuple):
+    """Each sample's rows' influence on the difference of the mean scores."""
+
+    parts: list[Floats]
+    hold: float = 0.0  # the first sample's share in fixing the common centre
+    hold_variance: float = 0.0  # of the logarithm of its odds, as estimated
 
 
 def spreads_differ(units: Floats, distances: Floats, n_first: int) -> bool:
@@ -33,30 +43,37 @@ def spreads_differ(units: Floats, distances: Floats, n_first: int) -> bool:
     return bool(special.chdtrc(freedom, freedom * np.sum((first - second) ** 2) / expected) < 0.01)
 
 
-def sign_influences(units: Floats, distances: Floats, n_first: int) -> list[Floats]:
+def sign_influences(units: Floats, distances: Floats, n_first: int) -> Influences:
     """The common centre follows the tighter sample, whose signs therefore count for less."""
-    (n, p), parts = units.shape, (slice(n_first), slice(n_first, None))
+    p, parts = units.shape[1], (slice(n_first), slice(n_first, None))
     if np.count_nonzero(distances == 0) > 1:  # then ties hold the centre still
-        return [units[part] for part in parts]
-    hessians, nearest = [], min(n_first, n - n_first) ** -0.5  # alike for both, to bias both alike
+        return Influences([units[part] for part in parts])
+    nearest = min(n_first, len(units) - n_first) ** -0.5  # the same for both, to bias both alike
+    hessians, holds, variance = [], [], 0.0
     for part in parts:
         u, d = units[part], distances[part]
         inverse = (d > 0) / np.maximum(d, max(nearest * typical_distance(d), 1e-300))
         hessians.append(np.eye(p) * inverse.mean() - (p > 1) * (u.T * inverse) @ u / len(d))
-    pooled = np.linalg.pinv((n_first * hessians[0] + (n - n_first) * hessians[1]) / n)
-    return [units[part] @ pooled @ other for part, other in zip(parts, hessians[::-1], strict=True)]
+        holds.append(float(inverse.sum()))
+        variance += float(np.var(inverse / (holds[-1] or 1.0))) * len(d)
+    pooled = np.linalg.pinv(np.average(hessians, axis=0, weights=[n_first, len(units) - n_first]))
+    scores = [units[part] @ pooled @ H for part, H in zip(parts, hessians[::-1], strict=True)]
+    return Influences(scores, holds[0] / sum(holds), variance)
 
 
-def welch_test(scores: Floats, influences: list[Floats]) -> tuple[float, float] | None:
+def welch_test(
+    scores: Floats, influences: Influences, standardise: Floats
+) -> tuple[float, float] | None:
     """The statistic and its p-value, or None if the rows are too few.
 
-    Both arguments are in coordinates in which the scores have mean 0 and unit covariance.
+    The scores have mean 0 and unit covariance, and `standardise` is the matrix that made them so.
     """
-    (n, df), sizes = scores.shape, [len(part) for part in influences]
+    samples = [part @ standardise for part in influences.parts]
+    (n, df), sizes = scores.shape, [len(part) for part in samples]
     if min(sizes) < 2:
         return None
     pooled = sum(1 / size for size in sizes)
-    parts = [np.atleast_2d(np.cov(part.T)) / len(part) / pooled for part in influences]
+    parts = [np.atleast_2d(np.cov(part.T)) / len(part) / pooled for part in samples]
     values, axes = np.linalg.eigh(parts[0] + parts[1])
     # A small sample may by chance lack the rare rows that make up a direction's variance.
     kurtosis = np.mean((scores @ axes) ** 4, axis=0)
@@ -70,6 +87,10 @@ def welch_test(scores: Floats, influences: list[Floats]) -> tuple[float, float] 
         (np.sum(s**2) + np.trace(s) ** 2) / (k - 1) for s, k in zip(shares, sizes, strict=True)
     )
     freedom = (df + df**2) / max(float(noise), (df + df**2) / (n - 2))
+    slope = (
+        np.trace(shares[1]) / df - influences.hold
+    )  # of the log variance in the log odds, halved
+    freedom = 1 / (1 / freedom + 2 * float(slope) ** 2 * influences.hold_variance)
     if freedom <= df:
         return None
     spare = freedom - df + 1
