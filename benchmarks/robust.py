@@ -45,6 +45,10 @@ def blockwise_sums(X: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return np.concatenate([cdist(rows[k : k + 10], X).sum(axis=1) for k in range(0, len(rows), 10)])
 
 
+def faster(task: str, ours: float, against: str, peer: float) -> list[Any]:
+    return [task, 1e3 * ours, against, 1e3 * peer, f"{peer / ours:,.0f} times as fast"]
+
+
 def speed_rows() -> Iterator[list[Any]]:
     rng = np.random.default_rng(0)
     for name, X in {
@@ -82,13 +86,9 @@ def speed_rows() -> Iterator[list[Any]]:
         np.testing.assert_allclose(roll().to_numpy()[ends], loop(), atol=1e-6)
         ours, peer = seconds(roll, loop)
         peer *= len(X) / len(ends)
-        yield [
-            f"`rolling_median`, 100,000 × 4, {name}",
-            1e3 * ours,
-            "a loop, from 1% of the windows",
-            1e3 * peer,
-            f"{peer / ours:.0f} times as fast",
-        ]
+        yield faster(
+            f"`rolling_median`, 100,000 × 4, {name}", ours, "a loop, from 1% of the windows", peer
+        )
 
     for name, X in {
         "3, normal": rng.normal(size=(100_000, 3)),
@@ -101,13 +101,7 @@ def speed_rows() -> Iterator[list[Any]]:
         peer, sums = timed(functools.partial(blockwise_sums, X, X[nearest]))
         assert cdist([row], X).sum() <= sums.min() * (1 + 1e-14)
         peer *= len(X) / len(nearest)
-        yield [
-            f"`medoid`, 100,000 × {name}",
-            1e3 * ours,
-            "`cdist`, from 0.5% of the rows",
-            1e3 * peer,
-            f"{peer / ours:,.0f} times as fast",
-        ]
+        yield faster(f"`medoid`, 100,000 × {name}", ours, "`cdist`, from 0.5% of the rows", peer)
 
 
 def speed() -> None:
