@@ -20,6 +20,7 @@ misses counts only as far as it stands out from its noise.
 """
 
 import copy
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,6 +85,8 @@ class Equation:
     def trust(self, reaches: Floats) -> Floats:
         """The share of each stratum's weight that stays on its drawn row."""
         pulls = self.shares * reaches
+        if len(pulls) >= _FEW and pulls.max() < 5 * _LEAN * pulls.sum():
+            return np.ones(len(pulls))  # blobs would cost time and gain little
         return np.clip(2 - pulls / max(_LEAN * pulls.sum(), 1e-307), 0, 1)
 
     def misses(self, point: Floats, reaches: Floats, some: Any = slice(None)) -> Misses:
@@ -109,25 +112,29 @@ class Equation:
 
     def centre(self, start: Floats | None) -> Floats:
         """Roughly the root, from a `start` near it."""
-        point = solve(self.problem, Options(tol=1e-5)).estimate if start is None else start
-        count = len(self.shares)
-        trust = self.trust(self.reaches(point)) if count < _FEW else np.ones(count)
-        problem = blended_problem(self.strata, trust, self.inner)
-        return _quantile(problem, self.tilt(point, trust), point, 1e-5)
+        tol = 0.03 / math.sqrt(len(self.strata) + 10_000)  # well within the rows' own noise
+        point = solve(self.problem, Options(tol=tol)).estimate if start is None else start
+        reaches = self.reaches(point)
+        if len(reaches) >= _FEW:  # then κ = 0 will do, which is much quicker
+            tilt = np.einsum("i,ij->j", self.shares * reaches, self.offsets) + self._known
+            return _quantile(self.problem, tilt, point, tol)
+        problem = blended_problem(self.strata, trust := self.trust(reaches), self.inner)
+        return _quantile(problem, self.tilt(point, trust), point, tol)
 
     def root(self, start: Floats | None, tol: float) -> Floats:
         point = solve(self.problem, Options(tol=tol)).estimate if start is None else start
         problem, trust = self.problem, np.ones(len(self.shares))
         tilt = bias = np.zeros(len(point))
-        for k in range(7):
-            if k < 3:  # from then on the equation stays as it is
-                reaches = self.reaches(point)
-                if not np.array_equal(trust, trust := self.trust(reaches)):
-                    problem = blended_problem(self.strata, trust, self.inner)
+        for k in range(6):
+            last = problem
+            if k < 2 + (problem.rows.p > len(point)):  # from then on the equation stays as it is
+                wanted = self.trust(reaches := self.reaches(point))
+                if np.abs(wanted - trust).max(initial=0) > 0.3:
+                    problem, trust = blended_problem(self.strata, wanted, self.inner), wanted
                 if k and problem.rows.p > len(point):
                     bias = plain_part(self.blob_misses(point, reaches, trust))
             change = self.tilt(point, trust) + bias - tilt
-            if k > 2 * (problem.rows.p > len(point)) and norm(change) <= 10 * tol:
+            if k and norm(change) <= 10 * tol and problem is last:
                 break
             tilt = tilt + change * (1.0 if k < 3 else 0.5)  # halving settles a seesaw
             point = _quantile(problem, tilt, point, tol)

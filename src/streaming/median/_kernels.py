@@ -8,9 +8,11 @@ radius. The first len(offsets) items are strata. Each item has a *record* of LAN
 import math
 from typing import Any
 
+import numpy as np
+
 from ...core._types import Array, Floats
 from ...core.kernels import _simd as simd
-from ...core.kernels._jit import helper, inlined, kernel
+from ...core.kernels._jit import inlined, int64, kernel
 from ...core.kernels._simd import LANES
 from ...core.kernels._vectors import SAFE_SQUARE_MAX, SAFE_SQUARE_MIN, norm
 
@@ -19,6 +21,8 @@ N_AXES = 3
 DISTANCE, ALONG, ACROSS, WEIGHT, INDEX = 0, 1, 4, 5, 6
 _N_FEATURES = 5
 DEEPEST = 256  # ranges that wait to be split
+_SURVEYED, _LONG = 48, 400  # so many records decide how a range of this length is cut
+_at = np.uint64  # an index that needs no test for being negative
 
 
 @inlined
@@ -70,6 +74,7 @@ def describe(
         record = records[i]
         record[DISTANCE], record[WEIGHT], record[INDEX] = distance, weights[i], first_index + i
         record[ALONG], record[ALONG + 1], record[ALONG + 2] = hedge * x, hedge * y, hedge * z
+        record[INDEX + 1] = 0.0
         record[ACROSS] = hedge * distance * math.sqrt(rest) if rest > 1e-14 else 0.0
         if i >= first and len(pulls):
             for j in range(0, p, LANES):
@@ -83,17 +88,37 @@ def describe(
     return is_finite
 
 
-@helper
+@inlined
 def _partition(records: Floats, start: int, stop: int, feature: int, mark: float) -> int:
     """Put the records whose feature is at most `mark` first, without a branch to mispredict."""
     middle = start
     for i in range(start, stop):
-        is_low = records[i, feature] <= mark
+        is_low = records[_at(i), _at(feature)] <= mark
         record = simd.load(records, i * LANES, LANES)
         simd.store(records, i * LANES, LANES, simd.load(records, middle * LANES, LANES))
         simd.store(records, middle * LANES, LANES, record)
         middle += is_low
     return middle
+
+
+@inlined
+def _bound(records: Floats, start: int, stop: int, skip: int, box: Floats) -> tuple[int, float]:
+    """Write the least, the largest and the sum of a range's records, leaving out `skip` after
+    each. Returns the widest feature, and that width.
+    """
+    low = high = sums = simd.load(records, start * LANES, LANES)
+    i = start + 1 + skip
+    while i < stop:
+        record = simd.load(records, i * LANES, LANES)
+        low, high = simd.where(record < low, record, low), simd.where(record > high, record, high)
+        sums, i = sums + record, i + 1 + skip
+    simd.store(box, 0, LANES, low)
+    simd.store(box, LANES, LANES, high)
+    simd.store(box, 2 * LANES, LANES, sums)
+    lanes = simd.lane_numbers()
+    spans = simd.where(lanes < float(_N_FEATURES), high - low, 0.0)
+    width = simd.largest(spans)
+    return int(-simd.largest(simd.where(spans < width, -float(LANES), 0.0 - lanes))), width
 
 
 @kernel
@@ -111,51 +136,44 @@ def split(
 
     A range's error is about its weight times its width over its distance, and counts more near the
     centre. Ranges below `least` stay whole, those heavier than `heaviest` go first, and no cut
-    is worth more than `ceiling`, its parent's. With `once` it stops at the first cut, and
-    returns that or 0.
+    is worth more than `ceiling`, its parent's. The few long ranges are cut in any case. With
+    `once` it stops at the first cut, and returns that or 0.
     """
     total, typical, blur, heaviest, least = limits
     waiting[0, 0], waiting[0, 1], ceilings[0], depth = 0, len(records), ceiling, 1
     while depth:
         depth -= 1
-        start, stop, ceiling = waiting[depth, 0], waiting[depth, 1], ceilings[depth]
+        start, stop, ceiling = waiting[_at(depth), 0], waiting[_at(depth), 1], ceilings[_at(depth)]
         while stop - start > 1:
-            low = high = sums = simd.load(records, start * LANES, LANES)
-            for i in range(start + 1, stop):
-                record = simd.load(records, i * LANES, LANES)
-                low, high = (
-                    simd.where(record < low, record, low),
-                    simd.where(record > high, record, high),
-                )
-                sums += record
-            simd.store(box, 0, LANES, low)
-            simd.store(box, LANES, LANES, high)
-            simd.store(box, 2 * LANES, LANES, sums)
-            feature, width = DISTANCE, 0.0
-            for k in range(_N_FEATURES):
-                span = box[1, k] - box[0, k]
-                feature, width = (k if span > width else feature), (span if span > width else width)
+            is_long = stop - start > _LONG
+            feature, width = _bound(
+                records, start, stop, (stop - start) // _SURVEYED * is_long, box
+            )
+            if is_long and width == 0.0:
+                is_long, (feature, width) = False, _bound(records, start, stop, int64(0), box)
             near, share = box[0, DISTANCE] + blur, box[2, WEIGHT] / total
             gain = min(width / near, 1e40) * (typical / near + 1.0)
             gain = min(share * (1e100 if share > heaviest else gain), ceiling)
+            gain = min(1e100, ceiling) if is_long else gain
             if not (width > 0.0 and gain > least):
                 break
-            mark = box[0, feature] / 2 + box[1, feature] / 2
-            if feature == DISTANCE and width > 4.0 * near:  # heavy tails would make the tree deep
+            if stop - start == 2:
+                gains[start + 1] = gain
+                break
+            low, high = box[0, _at(feature)], box[1, _at(feature)]
+            mark = low / 2 + high / 2
+            if width > 4.0 * near and feature == DISTANCE:  # heavy tails would make the tree deep
                 mark = math.sqrt(near) * math.sqrt(near + width) - blur
-            is_between = box[0, feature] <= mark < box[1, feature]
-            middle = _partition(
-                records, start, stop, feature, mark if is_between else box[0, feature]
-            )
-            gains[middle], ceiling = gain, gain * (1.0 - 1e-12)
+            middle = _partition(records, start, stop, feature, mark if low <= mark < high else low)
+            gains[_at(middle)], ceiling = gain, gain * (1.0 - 1e-12)
             if once:
                 return middle
             # The longer side waits, which bounds the depth by the logarithm.
             is_left_longer = middle - start > stop - middle
-            waiting[depth, 0] = start if is_left_longer else middle
-            waiting[depth, 1] = middle if is_left_longer else stop
+            waiting[_at(depth), 0] = start if is_left_longer else middle
+            waiting[_at(depth), 1] = middle if is_left_longer else stop
             start, stop = (middle, stop) if is_left_longer else (start, middle)
-            ceilings[depth] = ceiling
+            ceilings[_at(depth)] = ceiling
             depth += 1
     return 0
 
@@ -178,38 +196,47 @@ def combine(
     """
     rows, offsets, radii, _ = items
     new_rows, new_offsets, new_radii, new_weights, new_squares = out
-    p = rows.shape[1]
+    p, width = rows.shape[1], scratch.shape[1]
     for k in range(len(draws)):
         weight = farthest = below = second = share_squares = 0.0
         for at in range(ends[k], ends[k + 1]):
-            weight += records[at, WEIGHT]
-            farthest = max(farthest, records[at, DISTANCE])
-            ahead = int(records[min(at + 12, len(records) - 1), INDEX]) * p
-            simd.prefetch(rows, ahead)
-            simd.prefetch(offsets, ahead if ahead < offsets.size else 0)
+            weight += records[_at(at), WEIGHT]
+            distance = records[_at(at), DISTANCE]
+            farthest = distance if distance > farthest else farthest
+            ahead = int(records[_at(min(at + 16, len(records) - 1)), INDEX])
+            own = min(ahead, len(offsets))
+            simd.prefetch(radii, own)
+            simd.prefetch(squares, own)
+            for end in (0, p - 1):
+                simd.prefetch(rows, ahead * p + end)
+                simd.prefetch(offsets, own * p + end)
         place = ends[k]
         for at in range(ends[k], ends[k + 1] - 1):
-            below += records[at, WEIGHT]
+            below += records[_at(at), WEIGHT]
             place += below <= draws[k] * weight
-        chosen, shrink = int(records[place, INDEX]), 1.0 / (farthest + 1e-300)
+        chosen, shrink = int(records[_at(place), INDEX]), 1.0 / (farthest + 1e-300)
         for j in range(0, p, LANES):
             simd.store(scratch, j, LANES, simd.splat(0.0))
+            simd.store(scratch, width + j, LANES, simd.load(rows, chosen * p + j, p - j))
         lengths = simd.splat(0.0)
         for at in range(ends[k], ends[k + 1]):
-            i, share = int(records[at, INDEX]), records[at, WEIGHT] / weight
+            i, share = int(records[_at(at), INDEX]), records[_at(at), WEIGHT] / weight
+            is_stratum = i < len(offsets)
             for j in range(0, p, LANES):
-                gap = _gap(rows, offsets, i, j, rows, chosen * p)
+                gap = simd.load(rows, i * p + j, p - j) - simd.load(scratch, width + j, LANES)
+                if is_stratum:
+                    gap += simd.load(offsets, i * p + j, p - j)
                 simd.store(scratch, j, LANES, simd.load(scratch, j, LANES) + gap * share)
                 gap = gap * simd.load(stretch, j, LANES) * shrink
                 lengths += gap * gap * share
-            if i < len(offsets):
-                second += share * (radii[i] * shrink) ** 2
-            share_squares += share * share * (squares[i] if i < len(offsets) else 1.0)
+            if is_stratum:
+                second += share * (radii[_at(i)] * shrink) ** 2
+            share_squares += share * share * (squares[_at(i)] if is_stratum else 1.0)
         for j in range(0, p, LANES):
             offset = simd.load(scratch, j, LANES)
             left = (len(draws) - k) * p - j  # a whole store is faster, and the next row mends it
             simd.store(new_offsets, k * p + j, left, offset)
-            simd.store(new_rows, k * p + j, left, simd.load(rows, chosen * p + j, p - j))
+            simd.store(new_rows, k * p + j, left, simd.load(scratch, width + j, LANES))
             offset = offset * simd.load(stretch, j, LANES) * shrink
             lengths -= offset * offset
         second += simd.total(lengths)

@@ -103,7 +103,7 @@ class Stratified:
 
     @property
     def _is_full(self) -> bool:
-        held = sum(map(len, self.fresh))
+        held = sum([len(part.X) for part in self.fresh])
         if self.view is None and held * self.p * 8 <= self.memory:
             return False
         return held + self.block_rows > self.n_waiting
@@ -121,7 +121,7 @@ class Stratified:
     def _settled(self) -> "Stratified":
         """With all the rows in strata."""
         state, parts, step = self, self.fresh, self.n_waiting // self.block_rows
-        centre = None if self.view or not parts else Summary(self).estimate
+        centre = None if self.view or not parts else self.equation(self.items(parts)).centre(None)
         for first in range(0, len(parts), step):
             state = state._regrouped(state.items(parts[first : first + step]), centre)
         return replace(state, fresh=())

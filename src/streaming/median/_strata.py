@@ -112,7 +112,7 @@ def regroup(
     if inner.factor is not None:
         stretch, axes = padded(np.repeat([0.0, 1.0], p)), np.hstack([0 * axes, axes])
     source: Any = tuple(map(_as_input, (rows, offsets, items.radii, items.weights)))
-    records = padded_zeros(n, LANES)
+    records = _blank_records(n)
     pulls = padded_zeros(-(-(n - len(offsets)) // group) if group else 0, width)
     frame = _as_input(_measured(centre, inner)), stretch, padded(axes), outlook.hedge
 
@@ -129,7 +129,7 @@ def regroup(
     if not all(map_in_order(describe, firsts, None)):
         raise Overflow("The distances between these rows overflow float64. Rescale the data.")
 
-    least = 0.0 if last is None else 0.7 * last.least_gain  # spares the tree its lowest levels
+    least = 0.0 if last is None else 0.85 * last.least_gain  # spares the tree its lowest levels
     ends, least = _cut(records, count, items.weight, outlook, least)
     k, squares = len(ends) - 1, _as_input(items.squares)
     out = np.empty((k, width)), np.empty((k, width)), np.empty(k), np.empty(k), np.empty(k)
@@ -139,7 +139,14 @@ def regroup(
         part = slice(first, first + step)
         own: Any = tuple(values[part] for values in out)
         kernels.combine(
-            source, squares, records, ends[first:], draws[part], stretch, padded_zeros(width), own
+            source,
+            squares,
+            records,
+            ends[first:],
+            draws[part],
+            stretch,
+            padded_zeros(2, width),
+            own,
         )
 
     list(map_in_order(combine, range(0, k, step), None))
@@ -163,7 +170,7 @@ def _cut(
     def split(task: tuple[int, int, float]) -> list[tuple[int, int, float]]:
         """A short range is finished, and a long one gives two more tasks."""
         start, stop, ceiling = task
-        once = (stop - start) * LANES > _TASK_ELEMENTS
+        once = stop - start > max(n // 5, _TASK_ELEMENTS // LANES)
         room = (
             padded_zeros(3, LANES),
             np.empty((kernels.DEEPEST, 2), np.int64),
@@ -180,10 +187,12 @@ def _cut(
         tasks = [task for found in map_in_order(split, tasks, None) for task in found]
     cuts = np.flatnonzero(gains > 0)
     if len(cuts) >= count:
-        least = float(np.partition(gains[cuts], len(cuts) - count)[len(cuts) - count])
+        found = gains[cuts]
+        least = float(np.partition(found, len(cuts) - count)[len(cuts) - count])
+        cuts = cuts[found > least]
     elif len(cuts) < 0.8 * count and least > 0:
         return _cut(records, count, weight, outlook, 0.0)  # the last bar no longer suits
-    return np.concatenate([[0], cuts[gains[cuts] > least], [n]]), min(least, 1.0)
+    return np.concatenate([[0], cuts, [n]]), min(least, 1.0)
 
 
 def _look_ahead(
@@ -216,6 +225,12 @@ def _look_ahead(
         typical,
         (sizes[:, np.newaxis] * directions)[: kernels.N_AXES],
     )
+
+
+def _blank_records(n: int) -> Floats:
+    """Each on a cache line of its own. Zeros would cost a pass over them."""
+    room = np.empty((n + 1) * LANES)
+    return room[-room.ctypes.data // 8 % LANES :][: n * LANES].reshape(n, LANES)
 
 
 def _as_input(values: Array) -> Array:
