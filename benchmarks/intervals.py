@@ -98,6 +98,7 @@ PAPERS = [
 ]
 ESTIMATORS: dict[str, Callable[..., Any]] = {
     "exact": lambda **options: gm.GeometricMedian(inference=True, **options),
+    "stream": lambda **options: gm.StreamingMedian(memory=100_000, **options),
     "gradient": lambda **options: gm.AveragedGradientMedian(inference=True, **options),
     "newton": gm.StochasticNewtonMedian,
 }
@@ -129,12 +130,19 @@ def coverage(make: Callable[..., Any], design: Design, runs: int) -> list[Any]:
     return [design.name, f"{design.n:,}", covered, *(f"{100 * s / runs:.1f}" for s in shares)]
 
 
-def level(design: Design, runs: int) -> list[Any]:
-    rng, median = np.random.default_rng(0), ESTIMATORS["exact"]()
+def level(design: Design, n: int, memory: float, runs: int) -> list[Any]:
+    """Of `StreamingMedian`, which is the exact median while the rows fit."""
+    rng, records = np.random.default_rng(0), []
     with warnings.catch_warnings(action="ignore"):
-        fits = (median.fit(design.draw(design.n, rng)) for _ in range(runs))
-        pvalues = np.array([fit.wald_test(np.zeros(10)).pvalue for fit in fits])
-    return [design.name, f"{design.n:,}", f"{100 * np.mean(pvalues < 0.05):.1f}"]
+        for seed in range(runs):
+            X = design.draw(n, rng)
+            fit = gm.StreamingMedian(memory=memory, random_state=seed).fit(X)
+            covered = np.mean(np.prod(fit.confidence_interval(), axis=0) < 0)
+            squares = [np.sum(m**2) for m in (fit.estimate_, gm.geometric_median(X))]
+            records.append([fit.wald_test(np.zeros(10)).pvalue < 0.05, covered, *squares])
+    rejected, covered, ours, exact = np.mean(records, axis=0)
+    shares = (f"{100 * share:.1f}" for share in (rejected, covered))
+    return [design.name, f"{n:,}", f"{memory / 1e6:g} MB", *shares, f"{ours / exact:.3f}"]
 
 
 def real_tables(count: int) -> Iterator[Any]:
@@ -179,7 +187,10 @@ def main() -> None:
             designs = EXACT if name == "exact" else STREAMS
             table(name, header + shares, (coverage(make, design, runs) for design in designs))
     if "level" in options.only:
-        table("The 5% test", [*header, "rejects %"], (level(d, 2 * runs) for d in PAPERS))
+        cases = ((3000, 8e6), (10_000, 400_000))
+        rows = (level(design, *case, 2 * runs) for design in PAPERS for case in cases)
+        shares = ["rejects %", "cover %", "squared error over the exact median's"]
+        table("The 5% test", [*header, "memory", *shares], rows)
     if "real" in options.only:
         table("Real tables", ["rows", "outcome", "tables", "%"], outcomes(600))
 

@@ -42,6 +42,7 @@ def measure(name: str, X: np.ndarray, shares: Iterable[float | None], seed: int 
         errors = np.sqrt(exact.covariance_.diagonal()) if hasattr(exact, "covariance_") else None
     rounding = 1e-14 * np.abs(exact.estimate_)
     tolerance = rounding + 1e-8 * spreads(X, exact.estimate_)
+    tolerance += 0.0 if errors is None else 1e-5 * errors  # along a line, a solver is less sure
     for share in shares:
         options = {} if share is None else {"memory": share * X.nbytes}
         with warnings.catch_warnings(record=True) as caught:

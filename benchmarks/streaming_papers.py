@@ -1,4 +1,4 @@
-"""The simulations of the two streaming papers, and coverage beyond them.
+"""The simulations of the two streaming papers, and the coverage of bootstrap bands.
 
 ``python -m benchmarks.streaming_papers [--runs 1000] [--plot FILE]``
 """
@@ -125,26 +125,6 @@ def contaminated(n: int, rng: np.random.Generator) -> Floats:
     return rng.normal(size=(n, 10)) + rng.choice([0, 20, -20], (n, 1), p=[0.8, 0.1, 0.1])
 
 
-def coverage_table(runs: int) -> Iterator[list[Any]]:
-    draws = {
-        "structure (i)": lambda n, rng: rng.normal(size=(n, 10)) @ ROOTS["i"],
-        "structure (ii)": lambda n, rng: rng.normal(size=(n, 10)) @ ROOTS["ii"],
-        "Cauchy": lambda n, rng: rng.normal(size=(n, 10)) / np.abs(rng.normal(size=(n, 1))),
-        "20% contamination": contaminated,
-    }
-    for name, draw in draws.items():
-        for n, memory in ((3000, 8e6), (30_000, 1e6)):
-            records = []
-            for rng in generators(runs):
-                X = draw(n, rng)
-                fit = gm.StreamingMedian(memory=memory).fit(X)
-                covered = np.mean(np.prod(fit.confidence_interval(), axis=0) < 0)
-                squares = [np.sum(m**2) for m in (fit.estimate_, gm.geometric_median(X))]
-                records.append([fit.wald_test(np.zeros(10)).pvalue < 0.05, covered, *squares])
-            rejected, covered, ours, exact = np.mean(records, axis=0)
-            yield [name, n, 100 * rejected, 100 * covered, f"{ours / exact:.3f}"]
-
-
 def band_coverage(n: int, runs: int) -> list[Any]:
     """Of 95% bands around Brownian motions on 100 points."""
     covered = []
@@ -167,8 +147,6 @@ def main() -> None:
     header = ["structure", "r", *VARIANTS]
     table("Godichon-Baggioni and Lu, Table 1: level in % (printed)", header, level_table(runs))
     plot_errors(options.plot, runs * 2 // 5)
-    header = ["data", "n", "level %", "interval coverage %", "MSE over the exact median's"]
-    table("StreamingMedian", header, coverage_table(runs))
     rows = (band_coverage(n, runs // 2) for n in (1000, 5000))
     table("Bootstrap bands", ["n", "pointwise %", "simultaneous %"], rows)
 

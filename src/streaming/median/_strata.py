@@ -163,8 +163,8 @@ def _cut(
     While the centre stays, strata are spent near it. The more it moves, the more even they are.
     """
     n, drift, typical = len(records), outlook.drift, outlook.typical
-    heaviest = 1 / ((1 - drift) / 10 + drift / 2.2) / count
-    limits = weight, typical, drift * (1 + 2 * drift) * typical, heaviest, least
+    heaviest = 1 / ((1 - drift) / 10 + drift / 1.7) / count
+    limits = weight, typical, drift * (1 + drift) * typical, heaviest, least
     gains = np.zeros(n)
 
     def split(task: tuple[int, int, float]) -> list[tuple[int, int, float]]:
@@ -214,7 +214,7 @@ def _look_ahead(
     widths = np.median(np.abs(units @ axes.T), axis=0) + 1e-12
     turned = 0.02 * along.max() / widths * axes.any(axis=1)
     hedges = np.minimum(
-        np.maximum(np.maximum(3 * along, turned), 0.25 * math.sqrt(count / n_rows)), 1.0
+        np.maximum(np.maximum(5 * along, turned), 0.35 * math.sqrt(count / n_rows)), 1.0
     )
     moves = np.vstack([math.sqrt(1 - min(share, 0.5)) * past, math.sqrt(share) * move])
     _, sizes, directions = np.linalg.svd(moves, full_matrices=False)
