@@ -1,4 +1,4 @@
-"""A sensor with glitches and a step, followed by `half_life`. Saves monitoring.png; needs `plot`."""
+"""A glitchy sensor with a step, followed by `half_life`, saved as monitoring.png. Needs `plot`."""
 
 import matplotlib.pyplot as plt
 import numpy as np
