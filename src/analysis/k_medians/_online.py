@@ -108,15 +108,9 @@ class OnlineClusters:
 
     def _checked(self, centres: Floats, sample: Batch) -> Floats:
         cloud, search, has_own_step = self._cloud(sample), self.search, self.plan.step > 0
-        labels, distances = cloud.nearest(centres)
-        inner, left_out = self.plan.inner, 1 - len(sample) / self.n_rows
-        scores = np.array(
-            [pull_scores(sample[labels == k], c, inner) for k, c in enumerate(centres)]
-        )
-        if is_chance(scores, 1.0) and not self._is_outdone(cloud, distances):
-            if has_own_step or is_chance(scores, left_out):
-                return centres
-            return cluster(cloud, replace(search, init=centres), self._rng()).centres
+        # While the sample is the whole stream, its own solution is the better answer.
+        if (has_own_step or len(sample) < self.n_rows) and self._stands(centres, sample, cloud):
+            return centres
         found = cluster(cloud, search, self._rng()).centres
         if has_own_step:
             warn(
@@ -128,15 +122,21 @@ class OnlineClusters:
         if search.init is not None:
             return found
         # Each cluster keeps its number from one answer to the next, as far as it can.
-        gaps = [unit_vectors(found, centre, inner)[1] for centre in centres]
+        gaps = [unit_vectors(found, centre, self.plan.inner)[1] for centre in centres]
         return found[linear_sum_assignment(gaps)[1]]
 
-    def _is_outdone(self, cloud: Cloud, distances: Floats) -> bool:
-        """Whether a short search finds another optimum that is clearly better."""
-        search = self.search
+    def _stands(self, centres: Floats, sample: Batch, cloud: Cloud) -> bool:
+        """Whether the centres are medians of their rows, and a short search finds none better."""
+        search, (labels, distances) = self.search, cloud.nearest(centres)
+        scores = [
+            pull_scores(sample[labels == k], c, self.plan.inner) for k, c in enumerate(centres)
+        ]
+        left_out = 1.0 if self.plan.step else 1 - len(sample) / self.n_rows
+        if not is_chance(np.array(scores), left_out):
+            return False
         rival = cluster(
             cloud, replace(search, n_init=min(search.n_init, 2), max_iter=10), self._rng()
         )
         rivals = [distances, rival.distances]
         ours, theirs = rival_costs(rivals, cloud.weights, search.contamination)
-        return ours > (_WORSE + 2 * search.k / cloud.rows.n) * theirs
+        return ours <= (_WORSE + 2 * search.k / cloud.rows.n) * theirs
