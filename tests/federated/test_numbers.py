@@ -142,6 +142,7 @@ def test_the_options_of_geometric_median(rng):
     X, q = rng.normal(size=(9, 5)), rng.uniform(1, 9, 5)
     for options in ({"inner_product": q}, {"method": "bfgs", "tol": 1e-7}, {"init": q}):
         assert_allclose(median(X, **options), gm.geometric_median(X, **options), atol=1e-6)
+    assert_allclose(median(X, axis=0, feature_axis=None), np.median(X, axis=0))
     clients = [[np.int64(7), x, np.array([-np.inf])] for x in X]
     found = gm.federated_median(clients, inner_product=[1, *q, 1])
     assert (found[0], found[2]) == (7, -np.inf)

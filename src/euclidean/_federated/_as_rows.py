@@ -20,11 +20,11 @@ class _Models(Source):
     def __init__(self, pieces: list[Piece], rows: Array) -> None:
         dtype = np.result_type(np.float32, *{s.dtype for p in pieces for s in p.layer.sources})
         super().__init__((len(rows), sum(piece.size for piece in pieces)), dtype)
-        self._pieces, self._rows = pieces, rows
+        self._pieces, self._rows, self._width = pieces, rows, self.shape[1]
 
     def _read(self, key: Key) -> Array:
         rows = self._rows[key[0]]
-        block = np.empty((len(rows), self.shape[1]), self.dtype)
+        block = np.empty((len(rows), self._width), self.dtype)
         for own, row in zip(block, rows, strict=True):
             np.concatenate([piece.read(row) for piece in self._pieces], out=own)
             own[~np.isfinite(own)] = 0.0
