@@ -176,6 +176,15 @@ def test_serial_dependence_beyond_the_memory(rng):
     )
 
 
+def test_independent_rows_near_a_line_are_not_called_dependent(rng):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for _ in range(12):
+            X = rng.normal(size=(10_000, 3)) * [3e4, 20, 1]
+            fitted(X, share=0.2).confidence_interval()
+    assert len(caught) <= 1
+
+
 def test_bad_merges(rng):
     a = gm.StreamingMedian().fit(np.eye(3))
     with pytest.raises(ValueError, match="n_features_in_"):

@@ -45,9 +45,11 @@ def describe(
     first_index: int,
     pulls: Floats,
     group: int,
+    shrink: float,
 ) -> bool:
     """Write the records, and add w·u of each `group` of plain rows to a row of `pulls`.
-    Returns whether all distances are finite.
+    Add the squares of shrink·w·u to the second row of `scratch`. Returns whether all distances
+    are finite.
 
     `axes` are at most of length 1, and places count `hedge` times a distance. `stretch`, `axes`,
     `scratch` and `pulls` are padded.
@@ -66,7 +68,7 @@ def describe(
             b += gap * simd.load(axes, width + j, LANES)
             c += gap * simd.load(axes, 2 * width + j, LANES)
         radius = radii[i] if i < first else 0.0
-        distance = _length(scratch, simd.total(squares), radius)
+        distance = _length(scratch[0], simd.total(squares), radius)
         is_finite &= distance < math.inf
         inverse = 1.0 / distance if distance > 1e-307 else 0.0
         x, y, z = simd.total(a), simd.total(b), simd.total(c)
@@ -79,9 +81,9 @@ def describe(
         if i >= first and len(pulls):
             for j in range(0, p, LANES):
                 pull = simd.load(scratch, j, LANES) * inverse * weights[i]
-                simd.store(
-                    pulls, slot * width + j, LANES, simd.load(pulls, slot * width + j, LANES) + pull
-                )
+                at, square = slot * width + j, simd.load(scratch, width + j, LANES)
+                simd.store(pulls, at, LANES, simd.load(pulls, at, LANES) + pull)
+                simd.store(scratch, width + j, LANES, square + (pull * shrink) * (pull * shrink))
             filled += 1
             if filled == group:
                 slot, filled = slot + 1, 0

@@ -8,7 +8,7 @@ import numpy as np
 from ...core._checkpoint import stored
 from ...core._inference import Uncertainty
 from ...core._random import RandomState, freeze, thaw
-from ...core._serial import BatchSums
+from ...core._serial import BatchSums, dependence_doubt
 from ...core._types import Floats
 from ...core.kernels._vectors import padded
 from ...euclidean._inner_product import InnerProduct
@@ -16,7 +16,7 @@ from ...euclidean._sandwich import unit_vectors
 from ...euclidean._solve import Options, solve
 from ...euclidean._uncertainty import median_uncertainty
 from .._stream import Batch
-from ._equation import Equation
+from ._equation import Equation, column_norms
 from ._errors import errors_of
 from ._fading import faded, still_felt
 from ._kernels import widen
@@ -57,6 +57,7 @@ class Stratified:
     inherited: Inheritance | None = None
     pinned: Floats | None = None  # the answer until another row comes
     half_life: float | None = None
+    pull_norms: Floats | None = None  # of the rows' terms in `pulls`; None if they were not kept
 
     @classmethod
     def start(
@@ -71,7 +72,7 @@ class Stratified:
         ranges = np.array([np.full(p, np.inf), np.full(p, -np.inf)])
         pulls = BatchSums.empty(p) if p <= MOST_INFERENCE_COLUMNS and half_life is None else None
         state = cls(inner, memory, dependence, random, ranges, Strata.empty(p), pulls=pulls)
-        return replace(state, half_life=half_life)
+        return replace(state, half_life=half_life, pull_norms=np.zeros(p))
 
     @property
     def p(self) -> int:
@@ -132,7 +133,9 @@ class Stratified:
         rng = thaw(self.random)
         found = regroup(items, self.n_strata, centre, self.view, self.inner, self.group, rng)
         pulls = self.pulls and self.pulls.add(found.pulls)
-        return replace(self, strata=found.strata, view=found.view, pulls=pulls, random=freeze(rng))
+        norms = _joined_norms(self.pull_norms, found.pull_norms)
+        state = replace(self, strata=found.strata, view=found.view, random=freeze(rng))
+        return replace(state, pulls=pulls, pull_norms=norms)
 
     def items(self, parts: tuple[Batch, ...]) -> Strata:
         """The strata, and these next rows."""
@@ -166,10 +169,15 @@ class Stratified:
         a, b = self._settled(), other._settled()
         pulls = a.pulls and b.pulls and a.pulls.followed_by(b.pulls)
         joined = replace(joined, fresh=(), view=a.view or b.view, pulls=pulls, random=a.random)
+        joined = replace(joined, pull_norms=_joined_norms(a.pull_norms, b.pull_norms))
         return joined._regrouped(a.strata + b.strata)
 
     def summary(self) -> "Summary":
         return Summary(self)
+
+
+def _joined_norms(a: Floats | None, b: Floats | None) -> Floats | None:
+    return None if a is None or b is None else np.hypot(a, b)
 
 
 class Summary:
@@ -218,13 +226,20 @@ class Summary:
         equation, dependence = self._equation(), state.dependence
         if self._is_exact:
             return median_uncertainty(equation.problem, self.estimate, dependence=dependence)
-        strata, pulls = equation.strata, state.pulls
+        strata, pulls, norms = equation.strata, state.pulls, state.pull_norms
         for part in state.fresh:
             scores = unit_vectors(part.X, self.estimate, state.inner)[0] * part.weights[:, None]
             pulls = pulls.add(np.add.reduceat(scores, range(0, len(part), state.group)))
+            norms = _joined_norms(norms, column_norms(scores))
         inclusion, sums = strata.inclusion, pulls.sums / strata.weight
         if state.inherited is not None:
             inclusion[-len(state.inherited.sample) :], sums = state.inherited.sample.targets, None  # type: ignore[assignment]
+        doubt = None
+        if dependence == "none" and sums is not None and norms is not None:
+            # Near a line a few rows make up a score's variance, and the drawn ones misjudge it.
+            variances = (norms / strata.weight) ** 2
+            doubt = dependence_doubt(sums, variances * (variances > 1e-26 * variances.max()))
+            sums = None
         found = median_uncertainty(
             equation.problem,
             self.estimate,
@@ -236,4 +251,5 @@ class Summary:
             return found
         # The covariance rests on the drawn rows alone.
         freedom = 1 / float(np.sum((strata.weights / strata.weight) ** 2))
-        return replace(found, freedom=min(found.freedom, max(freedom, 8.0))).plus(self.errors)
+        found = replace(found, freedom=min(found.freedom, max(freedom, 8.0)))
+        return found.plus(self.errors).doubted(doubt)

@@ -85,6 +85,7 @@ class Regrouped(NamedTuple):
     strata: Strata
     view: View
     pulls: Floats  # the whitened sums of w·u over consecutive groups of the single rows
+    pull_norms: Floats  # for each column, the root of the sum of its squares over those rows
 
 
 class _Outlook(NamedTuple):
@@ -116,18 +117,19 @@ def regroup(
     pulls = padded_zeros(-(-(n - len(offsets)) // group) if group else 0, width)
     frame = _as_input(_measured(centre, inner)), stretch, padded(axes), outlook.hedge
 
-    def describe(first: int) -> bool:
+    def describe(first: int) -> Floats:
         """The strata, or a run of whole groups of single rows."""
         stop = len(offsets) if first < len(offsets) else first + run
         skip, slot = min(first, len(offsets)), max(0, first - len(offsets)) // max(group, 1)
         part = source[0][first:stop], source[1][skip:], source[2][skip:], source[3][first:stop]
-        own = records[first:stop], first, pulls[slot:], group
-        return kernels.describe(part, *frame, padded_zeros(width), *own)
+        own, scratch = (records[first:stop], first, pulls[slot:], group), padded_zeros(2, width)
+        if not kernels.describe(part, *frame, scratch, *own, 1 / items.weight):
+            raise Overflow("The distances between these rows overflow float64. Rescale the data.")
+        return scratch[1, width - p : width]
 
     run = max(group, 1) * max(1, _TASK_ELEMENTS // width // max(group, 1))
     firsts = [0] * bool(len(offsets)) + list(range(len(offsets), n, run))
-    if not all(map_in_order(describe, firsts, None)):
-        raise Overflow("The distances between these rows overflow float64. Rescale the data.")
+    norms = np.sqrt(sum(map_in_order(describe, firsts, None, 8 * p))) * items.weight
 
     least = 0.0 if last is None else 0.85 * last.least_gain  # spares the tree its lowest levels
     ends, least = _cut(records, count, items.weight, outlook, least)
@@ -152,7 +154,8 @@ def regroup(
     list(map_in_order(combine, range(0, k, step), None))
     drawn, new_offsets = (np.ascontiguousarray(values[:, :p]) for values in out[:2])
     strata = Strata(drawn, out[3], new_offsets, out[2], out[4])
-    return Regrouped(strata, View(centre, outlook.drifts, least), pulls[:, width - p : width])
+    view = View(centre, outlook.drifts, least)
+    return Regrouped(strata, view, pulls[:, width - p : width], norms)
 
 
 def _cut(
