@@ -231,9 +231,10 @@ class Summary:
             scores = unit_vectors(part.X, self.estimate, state.inner)[0] * part.weights[:, None]
             pulls = pulls.add(np.add.reduceat(scores, range(0, len(part), state.group)))
             norms = _joined_norms(norms, column_norms(scores))
-        inclusion, sums = strata.inclusion, pulls.sums / strata.weight
+        inclusion = strata.inclusion
+        sums: Floats | None = pulls.sums / strata.weight
         if state.inherited is not None:
-            inclusion[-len(state.inherited.sample) :], sums = state.inherited.sample.targets, None  # type: ignore[assignment]
+            inclusion[-len(state.inherited.sample) :], sums = state.inherited.sample.targets, None
         doubt = None
         if dependence == "none" and sums is not None and norms is not None:
             # Near a line a few rows make up a score's variance, and the drawn ones misjudge it.
