@@ -35,6 +35,8 @@ _HOMES = {
     "RiemannianMedian": ".manifolds._estimator",
     "riemannian_median": ".manifolds._functions",
     "StreamingRiemannianMedian": ".manifolds._streaming",
+    "TangentFeatures": ".manifolds._features",
+    "NearestMedian": ".analysis._nearest",
     "Ball": ".manifolds.bounds._ball",
     "Guarantee": ".manifolds.bounds._ball",
     "Curvature": ".manifolds.bounds._curvature",
@@ -74,6 +76,7 @@ if TYPE_CHECKING:
     from .analysis._depth import spatial_depth as spatial_depth
     from .analysis._depth import spatial_ranks as spatial_ranks
     from .analysis._grouped import grouped_median as grouped_median
+    from .analysis._nearest import NearestMedian as NearestMedian
     from .analysis._outliers import SpatialOutlierDetector as SpatialOutlierDetector
     from .analysis._plots import plot_cloud as plot_cloud
     from .analysis._plots import plot_curves as plot_curves
@@ -107,6 +110,7 @@ if TYPE_CHECKING:
     from .euclidean.many._composite import geometric_composite as geometric_composite
     from .euclidean.many._dataset import composite_dataset as composite_dataset
     from .manifolds._estimator import RiemannianMedian as RiemannianMedian
+    from .manifolds._features import TangentFeatures as TangentFeatures
     from .manifolds._functions import riemannian_median as riemannian_median
     from .manifolds._spaces import curvature_bounds as curvature_bounds
     from .manifolds._streaming import StreamingRiemannianMedian as StreamingRiemannianMedian

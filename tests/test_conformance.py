@@ -22,6 +22,7 @@ ESTIMATORS = [
     gm.StreamingLinearRegression(method="asgd"),
     gm.AffineMedian(),
     gm.AffineMedian(shape="winsorised", inference=True),
+    gm.NearestMedian(),
     gm.KMedians(3),
     gm.MedianPCA(),
     gm.MedianPCA(2),
@@ -35,6 +36,13 @@ ESTIMATORS = [
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
 def test_conforms(estimator):
     gm.check_conformance(estimator)
+
+
+@pytest.mark.parametrize("make", [gm.TangentFeatures, gm.NearestMedian])
+def test_conforms_on_a_sphere(rng, make):
+    X = rng.normal([0, 1, 4], size=(60, 3))
+    X /= np.linalg.norm(X, axis=1, keepdims=True)
+    gm.check_conformance(make("sphere"), X, X[:, 0] > 0)
 
 
 class _Forgetful(gm.GeometricMedian):

@@ -55,6 +55,9 @@ ESTIMATORS = {
     "StochasticNewtonMedian": gm.StochasticNewtonMedian,
     "RiemannianMedian": functools.partial(gm.RiemannianMedian, "sphere"),
     "StreamingRiemannianMedian": functools.partial(gm.StreamingRiemannianMedian, "sphere"),
+    "TangentFeatures": functools.partial(gm.TangentFeatures, "sphere"),
+    "NearestMedian": gm.NearestMedian,
+    "NearestMedian on a sphere": functools.partial(gm.NearestMedian, "sphere"),
     "OnlineStandardizer": gm.OnlineStandardizer,
     "StreamingLogisticRegression": gm.StreamingLogisticRegression,
     "StreamingLinearRegression": gm.StreamingLinearRegression,
@@ -136,7 +139,8 @@ def test_values_weights_and_missing_entries(held, entry):
     companions = kind.column(Y), kind.column(WEIGHTS)
     assert_allclose(plain(call(clean, *companions)), right(entry, False), atol=1e-7)
     omits = kind.has_marks or entry == "geometric_composite"
-    row = "(83|84|110)" if "grouped" in entry else "83"  # the first of some group
+    is_grouped = entry.startswith(("grouped", "NearestMedian"))
+    row = "(83|84|110)" if is_grouped else "83"  # the first of some group
     if not omits:
         with pytest.raises(ValueError, match=f"missing value.* row {row}, col|Point {row} .*NaN"):
             call(spoilt, *companions)
