@@ -1,4 +1,4 @@
-"""The descent as one compiled loop over a table.
+"""The descent over a table, in lifted points and compiled code.
 
 It leaves out the transport of `GeodesicWalk`, so it may stall after long steps where that would
 not. Its callers then fall back on that.
@@ -19,7 +19,7 @@ from ...core.solve._problem import EMPTY
 from ...core.solve._sums import BAD_ROW, CURVATURE, OBJECTIVE, PULL, RESIDUAL, finish
 from ..geometries._compiled import Compiled, measure_chunk
 from ._table_kernels import sweep_table
-from ._transport import longest_step
+from ._transport import longest_step, rounding_limits
 
 
 class Scratch(NamedTuple):
@@ -87,32 +87,45 @@ def follow(s: Scratch, step: Floats) -> None:
 
 
 @kernel
+def begin(s: Scratch, tol: float, max_iter: int, tests_rows: bool) -> None:
+    solver.reset(s.states, tol, max_iter, tests_rows)
+    s.states[0].max_length = s.longest_step
+
+
+@kernel
+def take_sweep(table: Floats, s: Scratch) -> bool:
+    """Take in the trial's raw sums, and say whether there is a next trial."""
+    state, step, trial, sums = s.states[0], s.vectors[solver.STEP], s.points[1], s.sums[1]
+    _, finish_at, advance_at = s.addresses
+    call(finish_at, (sums, s.no_tilt))
+    if sums[BAD_ROW] >= 0:
+        if state.command == solver.START:
+            state.command = solver.STALLED
+            return False
+        sums[OBJECTIVE] = sums[RESIDUAL] = np.nan
+    command = call_for_integer(advance_at, (s.states, s.vectors, sums, s.no_tilt))
+    if state.accepted:
+        assign(s.points[0], 1.0, trial)
+        assign(s.sums[0], 1.0, sums)
+        measure_chunk(s.kernels, table[:0], trial, s.work, s.measured)  # for its resolution
+        state.noise, state.floor = rounding_limits(
+            s.work[0], sums[OBJECTIVE], sums[CURVATURE], 1e-12
+        )
+    if command == solver.TRY_STEP:
+        follow(s, step)
+    elif command == solver.TRY_ROW:
+        write_way(table, state.row, s, step)
+        read_point(table, state.row, trial)
+    return bool(command == solver.TRY_STEP or command == solver.TRY_ROW)
+
+
+@kernel
 def descend_table(table: Floats, s: Scratch, tol: float, max_iter: int, tests_rows: bool) -> int:
     """From the trial. Returns the number of sweeps; the state holds the last command."""
-    solver.reset(s.states, tol, max_iter, tests_rows)
-    state, step, trial, sums = s.states[0], s.vectors[solver.STEP], s.points[1], s.sums[1]
-    state.max_length, n_sweeps = s.longest_step, 0
-    sweep_at, finish_at, advance_at = s.addresses
+    begin(s, tol, max_iter, tests_rows)
+    n_sweeps = 0
     while True:
-        call(sweep_at, (s.kernels, table, trial, s.work, s.measured, sums))
-        call(finish_at, (sums, s.no_tilt))
+        call(s.addresses[0], (s.kernels, table, s.points[1], s.work, s.measured, s.sums[1]))
         n_sweeps += 1
-        if sums[BAD_ROW] >= 0:
-            if n_sweeps == 1:
-                state.command = solver.STALLED
-                return n_sweeps
-            sums[OBJECTIVE] = sums[RESIDUAL] = np.nan
-        command = call_for_integer(advance_at, (s.states, s.vectors, sums, s.no_tilt))
-        if state.accepted:
-            assign(s.points[0], 1.0, trial)
-            assign(s.sums[0], 1.0, sums)
-            blur = 8 * s.work[0]
-            noise, floor = 1e-12 + blur / sums[OBJECTIVE], 1e-13 + blur * sums[CURVATURE]
-            state.noise, state.floor = noise if noise < 1e-3 else 1e-3, min(floor, 1e-4)
-        if command == solver.TRY_STEP:
-            follow(s, step)
-        elif command == solver.TRY_ROW:
-            write_way(table, state.row, s, step)
-            read_point(table, state.row, trial)
-        else:
+        if not take_sweep(table, s):
             return n_sweeps

@@ -1,6 +1,7 @@
 """Points of a compiled geometry, swept as tables."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -18,19 +19,21 @@ from ..geometries._compiled import Compiled
 from ..geometries._geometry import Frame, Geometry
 from ..geometries._tables import empty_table, write_weights
 from ._curved_problem import CurvedProblem
-from ._table_descent import descend_table, scratch_for
+from ._table_descent import begin, descend_table, scratch_for, take_sweep
 from ._table_kernels import sweep_table
 
 _HELD_BYTES = 1 << 26  # beyond which each sweep lifts its blocks again
-_BLOCK_COST = 300_000  # nanoseconds
-_SERIAL_COST = 700_000  # of a sweep, below which threads and Python cost more than they give
+_BLOCK_COST = 300_000  # nanoseconds, below which threads and Python cost more than they give
 
 
 class TabledProblem(CurvedProblem):
     geometry: Compiled
 
     def _block_rows_for(self, rows: Rows) -> int:
-        return (int(_BLOCK_COST / self.geometry.cost) // LANES + 1) * LANES
+        """One block, or an even number of equal ones."""
+        count = rows.n * self.geometry.cost / _BLOCK_COST
+        count = 1 if count < 0.8 else 2 * math.ceil(count / 2)
+        return max(1, -(-rows.n // (count * LANES))) * LANES
 
     @functools.cached_property
     def is_held(self) -> bool:
@@ -54,14 +57,10 @@ class TabledProblem(CurvedProblem):
                 self._write_weights(start, len(block), own)
                 return self.geometry.fill_if_clean(block, own, epsilon)
 
-            if all(map_in_order(is_clean, self.starts, self._threads)):
+            if all(map_in_order(is_clean, self.starts, self.n_jobs)):
                 self.table = table
                 return
         super().check(omit_nan)
-
-    @property
-    def _threads(self) -> int | None:
-        return self.n_jobs if self.rows.n * self.geometry.cost > _SERIAL_COST else 1
 
     def _empty_table(self) -> Floats:
         return empty_table(self.rows.n, self.geometry.lifted_size)
@@ -88,7 +87,7 @@ class TabledProblem(CurvedProblem):
         def fill(start: int) -> None:
             self._filled_table(start, self._part_of(table, start))
 
-        for _ in map_in_order(fill, self.starts, self._threads):
+        for _ in map_in_order(fill, self.starts, self.n_jobs):
             pass
         return table
 
@@ -108,11 +107,19 @@ class TabledProblem(CurvedProblem):
 
     def descend_at_once(self, start: Frame, settings: tuple[float, int, bool]) -> Descent | None:
         geometry, tol = self.geometry, settings[0]
-        if not self.is_held or self.rows.n * geometry.cost > _SERIAL_COST or self.progress:
+        if not self.is_held:
             return None
         scratch = scratch_for(geometry, len(self.table))
         scratch.points[1] = start.extra
-        self.n_sweeps += descend_table(self.table, scratch, *settings)
+        if len(self.starts) == 1 and not self.progress:
+            self.n_sweeps += descend_table(self.table, scratch, *settings)
+        else:
+            begin(scratch, *settings)
+            trial, goes_on = start._replace(extra=scratch.points[1]), True
+            while goes_on:
+                self.n_sweeps += 1
+                scratch.sums[1] = self.raw_sums(trial)
+                goes_on = take_sweep(self.table, scratch)
         state, sums = scratch.states[0], scratch.sums[0]
         if state["command"] != solver.CONVERGED:
             return None

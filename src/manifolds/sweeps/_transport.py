@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core._types import Floats
+from ...core.kernels._jit import inlined
 from ...core.kernels._vectors import norm
 from ...core.solve._sums import CURVATURE, OBJECTIVE, PULL, RESIDUAL
 from ..geometries._geometry import Frame, Geometry
@@ -105,7 +106,9 @@ class GeodesicWalk:
     def accept(self, state: np.void) -> Floats:
         self._base, self.point, self.sums = self._trial, self._trial.frame, self._trial_sums
         self.is_full = len(self._base.basis) == _MOST_BASIS_VECTORS
-        _allow_for_rounding(state, self._problem.geometry, self.point, self.sums)
+        least = 1e-12 if self._problem.geometry.is_orthonormal else 1e-10
+        sizes = self.point.resolution, self.sums[OBJECTIVE], self.sums[CURVATURE]
+        state["noise"], state["floor"] = rounding_limits(*sizes, least)
         return self.point.row
 
     def try_step(self, step: Floats) -> None:
@@ -137,8 +140,10 @@ def longest_step(geometry: Geometry) -> float:
     return min(_LONGEST_STEP / math.sqrt(-lower) if lower < 0 else 1e300, (radius or math.inf) / 3)
 
 
-def _allow_for_rounding(state: np.void, geometry: Geometry, frame: Frame, sums: Floats) -> None:
-    blur = 8 * frame.resolution
-    least = 1e-12 if geometry.is_orthonormal else 1e-10
-    state["noise"] = min(1e-3, least + blur / sums[OBJECTIVE]) if sums[OBJECTIVE] else least
-    state["floor"] = min(1e-4, 1e-13 + blur * sums[CURVATURE])
+@inlined
+def rounding_limits(
+    resolution: float, objective: float, curvature: float, least_noise: float
+) -> tuple[float, float]:
+    """The solver's `noise` and `floor`."""
+    noise = least_noise + 8 * resolution / objective if objective else least_noise
+    return min(1e-3, noise), min(1e-4, 1e-13 + 8 * resolution * curvature)
