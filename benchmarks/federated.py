@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import torch
 
 import geomedian as gm
 import geomedian.torch
-import torch
 from benchmarks.harness import machine, peak_megabytes, seconds, table, timed
 
 Model = list[torch.Tensor]

@@ -6,12 +6,12 @@ Saves federated.png. Needs the extras `torch` and `plot`.
 import copy
 
 import matplotlib.pyplot as plt
+import torch
 from sklearn.datasets import load_digits
+from torch import nn
 
 import geomedian as gm
 import geomedian.torch
-import torch
-from torch import nn
 
 N_CLIENTS, N_TEST = 10, 400
 

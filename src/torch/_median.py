@@ -4,9 +4,8 @@ import sys
 from typing import Any, NoReturn
 
 import numpy as np
-from numpy.typing import ArrayLike
-
 import torch
+from numpy.typing import ArrayLike
 
 from ..core._types import Array
 from ..core.data._door import as_numeric

@@ -4,9 +4,8 @@ from collections.abc import Iterable
 from types import SimpleNamespace
 from typing import Any
 
-from numpy.typing import ArrayLike
-
 import torch
+from numpy.typing import ArrayLike
 
 from ..core._types import Array
 from ..euclidean._federated._geom_median import (
