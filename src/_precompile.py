@@ -9,6 +9,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -112,6 +113,24 @@ def _analysis(gm: Any) -> None:
         gm.KMedians(2, random_state=0).partial_fit(X).predict(X)
         gm.MedianPCA(2).fit(X).transform(X)
         gm.spatial_depth(X)
+        gm.AffineMedian().fit(X).transform(X)
+        gm.rolling_median(X, 9)
+        for copies in (1, 4):
+            gm.medoid(np.tile(X, (copies, 1)))
+
+
+def _federated(gm: Any) -> None:
+    for X in _forms((5, 300), (40, 300)):
+        gm.federated_median([{"layer": np.array(row)} for row in X])
+
+
+def _torch(gm: Any) -> None:
+    median = importlib.import_module(".torch", __package__).geometric_median
+    torch = importlib.import_module("torch")
+    for shape, dtype in itertools.product([(40, 20, 3), (40, 30, 64)], _FLOATS):
+        X = torch.from_numpy(_normal(*shape).astype(dtype)).requires_grad_()
+        median(X).sum().backward()
+        median(X, torch.ones(shape[:2], dtype=X.dtype, requires_grad=True)).sum().backward()
 
 
 PARTS: dict[str, Callable[[Any], None]] = {
@@ -122,6 +141,8 @@ PARTS: dict[str, Callable[[Any], None]] = {
     "regression": _regression,
     "manifolds": _manifolds,
     "analysis": _analysis,
+    "federated": _federated,
+    "torch": _torch,
 }
 
 
@@ -134,8 +155,8 @@ def precompile(*parts: str, progress: bool = False) -> None:
     Parameters
     ----------
     *parts : str
-        Any of "tables", "composites", "groups", "streams", "regression", "manifolds" and
-        "analysis"; by default all.
+        Any of "tables", "composites", "groups", "streams", "regression", "manifolds", "analysis",
+        "federated" and "torch". By default all, but "torch" only if it is installed.
     progress : bool
         Whether to name each part on standard error, with the time that it took.
     """
@@ -149,7 +170,8 @@ def precompile(*parts: str, progress: bool = False) -> None:
             UserWarning,
         )
     NOTICE.waive()
-    for part in dict.fromkeys(parts or PARTS):
+    usual = [part for part in PARTS if part != "torch" or find_spec("torch")]
+    for part in dict.fromkeys(parts or usual):
         began = time.monotonic()
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # of made-up data
             PARTS[part](importlib.import_module(__package__))

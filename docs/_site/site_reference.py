@@ -8,7 +8,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-MODULES = ("geomedian", "geomedian.torch", "geomedian.manifolds.yang")
+MODULES = ("geomedian", "geomedian.torch", "geomedian.compat", "geomedian.manifolds.yang")
 # By the folder that defines a name. A folder without a title here goes by its name.
 _TITLES = {
     "euclidean": "Exact medians",

@@ -6,10 +6,13 @@ from typing import Any
 
 from .. import __version__
 
-_SPACES = ("latlon", "sphere", "hyperboloid", "poincare-ball", "spd", "so3")
+_SPACES = (
+    *("latlon", "circle", "sphere", "hyperboloid", "poincare-ball", "so3", "se3"),
+    *("spd", "spd-log-euclidean", "spd-log-cholesky", "spd-bures-wasserstein"),
+)
 _METHODS = (
     *("auto", "weiszfeld", "vardi-zhang", "hossjer-croux", "nlm", "bfgs", "cg", "nelder-mead"),
-    *("subgradient", "averaged-gradient", "stochastic-newton"),
+    *("global", "subgradient", "averaged-gradient", "stochastic-newton"),
 )
 _SHAPES = ("auto", "tyler", "winsorised", "diagonal")
 _LIST: dict[str, Any] = {"action": "append", "default": [], "metavar": "COLUMNS"}
@@ -130,7 +133,8 @@ def make_parser() -> argparse.ArgumentParser:
     median = _add_command(commands, "median", "the geometric median of the rows of tables")
     add = median.add_argument
     add("-g", "--group-by", help="one median for each label in these columns", **_LIST)
-    add("--space", choices=_SPACES, help="rows are points of a manifold; latlon is in degrees")
+    add("--space", choices=_SPACES, metavar="NAME", help=f"rows lie on: {', '.join(_SPACES)}")
+    add("--length-scale", type=float, help="for se3: the translation that counts as one radian")
     add("--affine", action="store_true", help="a median that does not depend on the columns' units")
     add("--shape", choices=_SHAPES, help="with --affine: how to standardise (default: auto)")
     add("--method", choices=_METHODS, default="auto", metavar="NAME", help=", ".join(_METHODS))
@@ -163,6 +167,7 @@ def make_parser() -> argparse.ArgumentParser:
         "parts",
         nargs="*",
         metavar="PART",
-        help="tables, composites, groups, streams, regression, manifolds, analysis (default: all)",
+        help="tables, composites, groups, streams, regression, manifolds, analysis, federated, "
+        "torch (default: all that are installed)",
     )
     return parser

@@ -16,6 +16,10 @@ from .tables._messages import note
 
 def _check(parser: ArgumentParser, options: Namespace) -> None:
     if options.command == "median":
+        if options.length_scale is not None and options.space != "se3":
+            parser.error("--length-scale needs --space se3")
+        if options.method == "global" and not options.space:
+            parser.error("--method global needs --space; in flat space every median is global")
         if options.shape and not options.affine:
             parser.error("--shape needs --affine")
         if options.affine and (options.stream or options.space or options.method != "auto"):

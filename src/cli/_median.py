@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import functools
 import importlib
 import re
 import unicodedata
@@ -55,12 +56,14 @@ def _estimator(options: Namespace) -> Any:
     gm: Any = importlib.import_module("..", __package__)  # loads only the class that is used
     method, space = options.method, options.space and library_space(options.space)
     limits = _limits(options)
-    if space and (options.dependence or options.memory):
-        raise InputError("--dependence and --memory do not apply to --space.")
+    if space and options.dependence:
+        raise InputError("--dependence and intervals do not apply to --space.")
     chosen = chosen_parameters(options)
+    if options.length_scale is not None:
+        chosen["length_scale"] = options.length_scale
     if not options.stream:
         if space:
-            return gm.RiemannianMedian(space, method=method, **limits)
+            return gm.RiemannianMedian(space, method=method, **chosen, **limits)
         settings = {"inference": bool(options.dependence), **chosen, **limits}
         if options.affine:
             return gm.AffineMedian(shape=options.shape or "auto", **settings)
@@ -73,7 +76,8 @@ def _estimator(options: Namespace) -> Any:
         "stochastic-newton": gm.StochasticNewtonMedian,
     }
     if space:
-        makers = {"auto": lambda: gm.StreamingRiemannianMedian(space)}
+        on_space = functools.partial(gm.StreamingRiemannianMedian, space, method=method)
+        makers = dict.fromkeys(("auto", "averaged-gradient"), on_space)
     if method not in makers:
         raise InputError(f"With these options, --method must be one of {listed(makers)}.")
     if options.memory and method != "auto":
@@ -141,7 +145,8 @@ def _exact(data: Data, options: Namespace) -> dict[Group, dict[str, Any]]:
             "converged": fit.converged_,
         }
         if options.space:
-            results[group]["guarantee"] = str(fit.guarantee_)
+            gap = fit.gap_ if np.isfinite(fit.gap_) else None
+            results[group] |= {"guarantee": str(fit.guarantee_), "gap": gap}
         elif options.affine:
             results[group] |= {
                 "shape_kind": fit.shape_kind_,
@@ -163,6 +168,9 @@ def _require_rows(count: int, group: Group) -> None:
 
 def _streamed(data: Data, options: Namespace) -> dict[Group, dict[str, Any]]:
     settings = {"--space": options.space, "--weights": options.weights, **stream_settings(options)}
+    if options.space:
+        settings["--length-scale"] = options.length_scale
+        settings["--method"] = None if options.method == "auto" else options.method
     fresh = _estimator(options)
 
     def take(estimators: Streams, chunk: Chunk) -> None:

@@ -49,7 +49,7 @@ def _resume(path: str, job: Job) -> tuple[Streams, dict[str, Any]]:
     else:
         streams = {(): (single := load(path))}
         names = [str(name) for name in getattr(single, "feature_names_in_", [])]
-        # One that Python saved has no record of options, but its parameters show these two.
+        # One that Python saved has no record of options, but its parameters show some.
         settings = job.settings | _differences(single, job.fresh)
         record = getattr(single, "_command", {"settings": settings, "columns": names, "files": {}})
     for estimator in streams.values():
@@ -72,8 +72,12 @@ def _resume(path: str, job: Job) -> tuple[Streams, dict[str, Any]]:
 def _differences(held: Any, fresh: Any) -> dict[str, Any]:
     """The parameters in which a checkpoint differs from what the options ask for."""
     ours, theirs = fresh.get_params(), held.get_params()
-    names = (name for name in ("dependence", "memory") if name in ours and name in theirs)
-    return {f"--{name}": theirs[name] for name in names if theirs[name] != ours[name]}
+    names = (
+        name for name in ("dependence", "memory", "length_scale") if name in ours and name in theirs
+    )
+    return {
+        f"--{name.replace('_', '-')}": theirs[name] for name in names if theirs[name] != ours[name]
+    }
 
 
 def _other_setting(path: str, name: str, value: Any) -> InputError:

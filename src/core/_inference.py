@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from ._checkpoint import stored
 from ._checks import check_flag, check_point, check_real, finite_array
 from ._status import warn
 from ._summary import Summary
@@ -31,6 +32,7 @@ class WaldTest(NamedTuple):
     pvalue: float
 
 
+@stored("uncertainty")
 @dataclass(frozen=True)
 class Uncertainty:
     """The error of `centre` is about normal, with covariance unit²·factorᵀ·factor.

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
-from ...core._checkpoint import save, stored
+from ...core._checkpoint import save
 from ...core._checks import check_choice, check_flag, check_n_jobs
 from ...core._estimator import MedianBase
 from ...core._inference import InferenceMixin, Uncertainty
@@ -27,8 +27,6 @@ from .._counted import count_rows
 from ._influence import affine_uncertainty
 from ._shape import SHAPES, Standardised, Table
 from ._start import Basis, positive_middle, row_norms
-
-stored("uncertainty")(Uncertainty)
 
 
 class AffineMedian(InferenceMixin, MedianBase):
