@@ -22,8 +22,9 @@ POINT, AWAY, SOLVED, TURNED, _STEP, _LAST, _PULL = range(7)  # parts of `vectors
 NEAREST, NEAR_SHARE, NEAR_DISTANCE, RIDGE = range(4)  # packs of `facts`
 N_DATE_PARTS, N_VECTORS, N_FACTS = 3, 7, 4
 
-_WEISZFELD_STEPS, _MOST_STEPS = 5, 10
-_ROUGH = 2e-4  # a residual from which one more step, and one in float64, nearly always reach 1e-10
+_MOST_APPROACHES, _MOST_STEPS = 12, 10
+_NEAR = 3e-4  # a residual that a last cheap step brings below _ROUGH
+_ROUGH = 5e-4  # a residual from which one more step, and one in float64, nearly always reach 1e-10
 
 
 @inlined
@@ -185,6 +186,44 @@ def _propose(p: int, matrix: Array, vectors: Array, facts: Array) -> Any:
 
 
 @helper
+def _approach(gaps: Array, n: int, p: int, dates: Array, vectors: Array) -> None:
+    """Write a first step from the point 0, by Weiszfeld's steps with the lengths of Barzilai and
+    Borwein (1988). A lane stops by itself, so its neighbours change none of its bits.
+    """
+    shares, ratios, length = dates[SHARES], dates[_RATIOS], single(1.5)
+    step, last, pull = vectors[_STEP], vectors[_LAST], vectors[_PULL]
+    for j in range(p):
+        put(step, j, 0)
+        put(last, j, 0)
+    goes_on = length > 0.0
+    for k in range(int64(_MOST_APPROACHES)):
+        for i in range(0, n, 2):
+            first, second, other = single(0), single(0), min(i + 1, n - 1)  # two sums hide latency
+            for j in range(p):
+                own = get(step, j)
+                a, b = get(gaps, i * p + j) - own, get(gaps, other * p + j) - own
+                first, second = first + a * a, second + b * b
+            put(ratios, i, get(shares, i) / sqrt(larger(first, 1e-24)))
+            put(ratios, other, get(shares, other) / sqrt(larger(second, 1e-24)))
+        curvature = _pull(gaps, n, p, ratios, pull)
+        inverse = 1.0 / curvature
+        square = along = across = single(0)
+        for j in range(p):
+            way, before = get(pull, j) * inverse - get(step, j), get(last, j)
+            change = before - way
+            square += way * way
+            along, across = along + before * change, across + change * change
+            put(last, j, way)
+        if k > 1:
+            length = smaller(larger(length * along / across, 1.0), 3.5)
+        for j in range(p):
+            put(step, j, where(goes_on, get(step, j) + length * get(last, j), get(step, j)))
+        goes_on = goes_on & (square * curvature * curvature > _NEAR * _NEAR)
+        if not some(goes_on):
+            break
+
+
+@helper
 def descend(
     gaps: Array, n: int, p: int, dates: Array, vectors: Array, matrix: Array, facts: Array
 ) -> None:
@@ -195,17 +234,12 @@ def descend(
     step, last, pull = vectors[_STEP], vectors[_LAST], vectors[_PULL]
     for j in range(p):
         put(vectors[POINT], j, 0)
-        put(step, j, 0)
+    _approach(gaps, n, p, dates, vectors)
     best = single(math.inf)
-    for k in range(int64(_WEISZFELD_STEPS + _MOST_STEPS)):
+    for _ in range(int64(_MOST_STEPS)):
         objective = _move(gaps, n, p, dates, vectors, facts)
-        if k >= _WEISZFELD_STEPS:
-            _set_nearest_apart(gaps, p, dates, vectors[AWAY], facts)
+        _set_nearest_apart(gaps, p, dates, vectors[AWAY], facts)
         curvature = _pull(gaps, n, p, dates[_RATIOS], pull)
-        if k < _WEISZFELD_STEPS:
-            for j in range(p):
-                put(step, j, get(pull, j) * (1.5 / curvature))
-            continue
         _hessian(gaps, n, p, dates[_CUBES], curvature, matrix)
         residual = _propose(p, matrix, vectors, facts)
         if not some(residual > _ROUGH):

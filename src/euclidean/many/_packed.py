@@ -2,12 +2,13 @@
 
 import functools
 import math
+import threading
 from typing import Any
 
 import numpy as np
 
 from ...core._types import Array, Floats
-from ...core.data._marks import working_dtype
+from ...core.data._marks import Marks, working_dtype
 from ...core.data._source import InMemory
 from ...core.kernels._jit import read_only
 from ...core.kernels._packs import PACK
@@ -31,6 +32,35 @@ def _packs(dtype: Any, *shape: int) -> Array:
     return buffer[first : first + size].reshape(*shape, PACK)
 
 
+def _narrowed(marks: Marks, features: tuple[int, ...], dtype: Any) -> Array:
+    """A row for each mark, with its value for each feature in the table's type."""
+    if not marks:
+        return np.empty((0, math.prod(features)), dtype)
+    exact = np.empty((len(marks), *features))
+    for k, mark in enumerate(marks):
+        exact[k] = mark.reshape(mark.shape[mark.ndim - len(features) :])
+    with np.errstate(over="ignore"):
+        narrow = exact.astype(dtype)
+    narrow[narrow != exact] = np.nan  # no entry can equal it
+    return narrow.reshape(len(marks), -1)
+
+
+@functools.lru_cache(maxsize=16)
+def _scratch(dtype: Any, n: int, p: int, _thread: int) -> Any:
+    """Kept for each thread, since making it for every tile would cost a tenth of the time."""
+    gaps = _packs(np.float32, n * p + 2)
+    gaps[-2:] = 0.0  # passes read beyond the last column, and a subnormal number is slow
+    return (
+        _packs(dtype, n, p),
+        gaps,
+        _packs(np.float32, newton.N_DATE_PARTS, n),
+        _packs(np.float32, newton.N_VECTORS, p + 2),
+        _packs(np.float32, p + 1, p + 2),
+        _packs(np.float32, newton.N_FACTS),
+        _packs(np.float64, 4, max(n, p)),
+    )
+
+
 class Packed:
     def __init__(self, table: Array, weights: Floats, count: int) -> None:
         self._table, self._weights, self._count = table, weights, count
@@ -46,12 +76,7 @@ class Packed:
             values, marks = np.asarray(stack[()], working_dtype(stack.dtype)), ()
         values, features = values.reshape(count, n, -1), stack.shape[n_axes + 1 :]
         table = _packs(working_dtype(values.dtype), -(-count // PACK), n, values.shape[2])
-        exact = np.empty((len(marks), values.shape[2]))
-        for row, mark in zip(exact, marks, strict=True):
-            row[:] = np.broadcast_to(mark.reshape(mark.shape[n_axes + 1 :]), features).ravel()
-        with np.errstate(over="ignore"):
-            narrow = exact.astype(table.dtype)
-        narrow[narrow != exact] = np.nan  # no entry can equal it
+        narrow = _narrowed(marks, features, table.dtype)
         kernels.gather_stack(read_only(np.asarray(values)), narrow, table)
         if not weights.size:
             return cls(table, _NO_WEIGHTS, count)
@@ -61,18 +86,8 @@ class Packed:
 
     def solve(self, tol: float, omit_nan: bool) -> tuple[Floats, Array]:
         """The medians, and the outcomes."""
-        (n, p), single = self._table.shape[1:3], np.float32
-        gaps = _packs(single, n * p + 2)
-        gaps[-2:] = 0.0  # passes read beyond the last column, and a subnormal number is slow
-        scratch = (
-            _packs(self._table.dtype, n, p),
-            gaps,
-            _packs(single, newton.N_DATE_PARTS, n),
-            _packs(single, newton.N_VECTORS, p + 2),
-            _packs(single, p + 1, p + 2),
-            _packs(single, newton.N_FACTS),
-            _packs(np.float64, 4, max(n, p)),
-        )
+        n, p = self._table.shape[1:3]
+        scratch = _scratch(self._table.dtype, n, p, threading.get_ident())
         medians, outcomes = np.empty((self._count, p)), np.empty(self._count, np.int8)
         kernels.solve_table(self._table, self._weights, (tol, omit_nan), scratch, medians, outcomes)
         return medians, outcomes
