@@ -81,6 +81,8 @@ def _smallest_ball(gram: Floats) -> tuple[Floats, float]:
 
 def common_direction(problem: CurvedProblem, frame: Frame) -> Floats | None:
     """A unit vector of a geodesic through the frame that holds all the data, if there is one."""
+    if not problem.may_be_collinear:
+        return None
     geometry = problem.geometry
 
     def follow(block: Floats, weights: Floats, direction: Floats) -> Floats | None:

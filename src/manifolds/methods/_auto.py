@@ -70,8 +70,12 @@ def best_median(
     else:
         is_large = problem.rows.n > 4 * survey_rows(problem)
         sample = problem.sample(survey_rows(problem)) if is_large else problem
-        row = central_frame(problem) if start is None else problem.sample(1).row_point(0)
+        if start is None and not is_large:
+            row = central_frame(problem)
+        else:  # on a sample, the steps that a better row would save cost little
+            row = (sample if is_large else problem.sample(1)).row_point(0)
         may_tie = common_direction(sample, row) is not None
+        problem.may_be_collinear = may_tie
         if start is None:
             start = descend(sample, row, ROUGH, 30).point if is_large else row
         first = solve_auto(problem, Start(start, may_tie), tol, max_iter, recorder)

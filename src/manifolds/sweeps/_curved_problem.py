@@ -26,6 +26,7 @@ def touching(frame: Frame) -> float:
 
 
 class CurvedProblem(Problem[Frame]):
+    may_be_collinear = True  # until some rows are seen off a geodesic
     _filler: Floats | None = None  # a point that stands in, with no weight, for missing ones
 
     def __init__(
