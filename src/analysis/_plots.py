@@ -13,6 +13,7 @@ from ..core._optional import require
 from ..core._status import warn
 from ..core._types import Floats
 from ..core.data._door import enter_together, table_rows
+from ..core.data._numeric_columns import numeric_columns
 from ..core.data._rows import Rows
 from ..core.solve._result import History
 from ..euclidean._estimator import GeometricMedian
@@ -20,7 +21,6 @@ from ..euclidean._functions import geometric_quantile
 from ..euclidean._quadrature import quadrature_weights
 from ..euclidean.starts._sample import spread_indices
 from ..streaming.averaged_gradient._estimator import AveragedGradientMedian
-from ._numeric_columns import numeric_columns
 
 _DATA, _MEDIAN, _CONTOUR = "#8a949e", "#c2331f", "#1f5f9e"
 _MOST_POINTS, _MOST_CURVES, _WIDEST_EXACT_BAND = 5000, 100, 1024

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core._types import Array
-from ..core.data._container import Container
-from ..core.data._door import as_numeric
-from ..core.data._numbers import NotNumericError
-from ..core.data._source import InMemory, Source
+from .._types import Array
+from ._container import Container
+from ._door import as_numeric
+from ._numbers import NotNumericError
+from ._source import InMemory, Source
 
 
 class _Named(Container):
