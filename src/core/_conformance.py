@@ -110,6 +110,7 @@ def _streams(fitted: Any, X: Array, y: Any) -> None:
     whole, cut = clone(fitted).partial_fit(X, y, **options), clone(fitted)
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # on reading after a few rows
+        warnings.filterwarnings("ignore", ".* outside the data")
         path = os.path.join(folder, "checkpoint")
         for rows in np.split(np.arange(len(X)), [1, 2, 9, len(X) // 3, len(X) - 1]):
             cut.partial_fit(X[rows], None if y is None else y[rows], **options)
