@@ -99,6 +99,15 @@ def test_the_estimate_does_not_cling_to_a_drawn_row(rng, order, inner_product):
         require_close(fit, X, inner_product=inner_product)
 
 
+@pytest.mark.parametrize("n", [6000, 100_000])
+def test_a_column_that_the_inner_product_ignores_has_an_error_too(rng, n):
+    X, options = rng.normal(size=(n, 3)), {"inner_product": [1, 1, 0]}
+    fit = fitted(X, **options)
+    gap = np.abs(fit.estimate_ - gm.geometric_median(X, **options))
+    assert (gap < 4 * fit.approximation_error_).all()
+    assert fit.approximation_error_.max() < 10 / np.sqrt(n)
+
+
 def test_shares_still_add_up(rng):
     X = rng.dirichlet([1, 2, 5], 20_000)
     fit = fitted(X[np.argsort(X[:, 0])], share=0.05)

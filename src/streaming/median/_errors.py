@@ -30,8 +30,9 @@ def errors_of(equation: Equation, point: Floats, extra: Floats, rng: np.random.G
     bias = plain_part(left_out)
     doubts = 0.7 * (left_out.sum(axis=0) - bias), 0.4 * bias, extra / equation.strata.weight
     noise = np.vstack([_noise(equation, point, reaches, trust), *doubts])
+    unseen = _unseen(equation, point, reaches)
     if not noise.any():
-        return np.zeros((0, len(point)))
+        return unseen
     changes = rng.choice([-1.0, 1.0], (_REPLICAS // 2, len(noise))) @ noise
     # So few draws would leave each coordinate's size to chance.
     changes *= column_norms(noise) / np.maximum(column_norms(changes), 1e-307) * len(changes) ** 0.5
@@ -43,7 +44,7 @@ def errors_of(equation: Equation, point: Floats, extra: Floats, rng: np.random.G
         for side in (-2, 2)
     ]
     moves = (np.array(ends)[:, : len(point)] - point) / (2 * _REPLICAS**0.5)
-    return np.vstack([moves, _graininess(equation, point, reaches)])
+    return np.vstack([moves, _graininess(equation, point, reaches), unseen])
 
 
 def _noise(equation: Equation, point: Floats, reaches: Floats, trust: Floats) -> Floats:
@@ -58,6 +59,18 @@ def _noise(equation: Equation, point: Floats, reaches: Floats, trust: Floats) ->
     slopes = np.sqrt(rise / np.maximum(run, 1e-300))
     sizes = shares * reaches * widths * slopes[classes] * np.hypot(trust / 2, 1 - trust)
     return np.vstack([misses, equation.offsets * sizes[:, np.newaxis]])
+
+
+def _unseen(equation: Equation, point: Floats, reaches: Floats) -> Floats:
+    """Where the inner product is blind, the estimate is a mean of the rows weighted by w/d."""
+    strata, inner = equation.strata, equation.inner
+    if not inner.is_singular:
+        return np.zeros((0, len(point)))
+    distances = unit_vectors(strata.rows, point, inner)[1]
+    distances[np.flatnonzero(reaches)] = 1 / reaches[reaches > 0]
+    pulls = strata.weights / strata.weight / np.maximum(distances, 1e-300)
+    blind = strata.offsets - inner.unwhiten(equation.offsets)
+    return blind * (pulls[: len(blind)] / pulls.sum())[:, np.newaxis]
 
 
 def _graininess(equation: Equation, point: Floats, reaches: Floats) -> Floats:
