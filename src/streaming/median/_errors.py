@@ -1,7 +1,7 @@
 """How far the median of stratified rows may lie from that of the rows themselves.
 
 For drawn rows this is sampling theory. For blobs it is a model, whose constants are set so that
-no gap in benchmarks/one_pass.py exceeds four errors. So it errs on the large side.
+hardly any gap in benchmarks/one_pass.py exceeds four errors. So it errs on the large side.
 """
 
 import numpy as np

@@ -45,7 +45,8 @@ class StreamingMedian(MergeMixin, StreamingMedianBase):
     ----------
     estimate_ : ndarray of shape (p,)
     approximation_error_ : ndarray of shape (p,)
-        The standard deviation of `estimate_` minus the exact median of the same rows.
+        The standard deviation of `estimate_` minus the exact median of the same rows. Where
+        it leans on few strata, this errs on the large side.
     covariance_ : ndarray of shape (p, p)
         It includes that error. There is none beyond 1,024 features.
     n_samples_seen_ : int

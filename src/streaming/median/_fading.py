@@ -10,7 +10,7 @@ from ...core._types import Floats
 from .._stream import Batch
 from ._strata import Strata
 
-_FAINT = 2.0**-44  # of the largest weight; what is fainter moves the median less than rounding
+_FAINT = 2.0**-44  # of the largest weight; what is fainter is lost in the solver's tolerance
 
 
 def _share_left(ages: Floats | int, half_life: float) -> Floats:
