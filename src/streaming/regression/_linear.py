@@ -33,5 +33,5 @@ class StreamingLinearRegression(PairedScore, RegressorMixin, StreamingRegression
         return finite_array("y", check_target_shape(y, n_rows))
 
     def predict(self, X: Any) -> Floats:
-        """X·coef_ + intercept_."""
+        """The fitted values, ``X @ coef_ + intercept_``."""
         return self._scores(X)

@@ -60,7 +60,7 @@ class StreamingLogisticRegression(PairedScore, ClassifierMixin, StreamingRegress
     intercept_ : ndarray of shape (1,)
         In the units of X, for the odds of ``classes_[1]``.
     standardized_coef_, standardized_intercept_
-        For the rows (X − mean_) / scale_.
+        For the rows ``(X - mean_) / scale_``.
     standard_errors_ : ndarray of shape (p + 1,)
     covariance_ : ndarray of shape (p + 1, p + 1)
         With "newton". Here, as in intervals and tests, the intercept comes last, and a weight

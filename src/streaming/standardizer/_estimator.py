@@ -76,11 +76,11 @@ class OnlineStandardizer(OneToOneFeatureMixin, TransformerMixin, MergeMixin):
         return np.where(self.var_ > 0, np.sqrt(self.var_), 1.0)
 
     def transform(self, X: Any) -> Floats:
-        """(X − mean_) / scale_."""
+        """The standardised rows, ``(X - mean_) / scale_``."""
         mean, scale = self.mean_, self.scale_
         return self._map_rows(X, lambda block: (block - mean) / scale)
 
     def inverse_transform(self, X: Any) -> Floats:
-        """X · scale_ + mean_."""
+        """The rows in their own units, ``X * scale_ + mean_``."""
         mean, scale = self.mean_, self.scale_
         return self._map_rows(X, lambda block: block * scale + mean, has_names=False)
