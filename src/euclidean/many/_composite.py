@@ -14,8 +14,10 @@ from ._deviations import N_SUMMARIES
 
 
 class Composite(NamedTuple):
-    """A median for each pixel, the number of its valid rows, and three medians of their
-    deviations x from it, m: |x − m|, 1 − cos(x, m), and sum|x − m| / sum|x + m|.
+    """A median for each pixel, the number of its valid rows, and three measures of their spread.
+
+    Those are medians over the rows x, with m the pixel's median: of the length of ``x - m``, of
+    ``1 - cos(x, m)``, and of ``sum(abs(x - m)) / sum(abs(x + m))``.
     """
 
     median: Any
