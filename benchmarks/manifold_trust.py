@@ -1,6 +1,6 @@
 """How far answers on manifolds can be trusted: ``python -m benchmarks.manifold_trust [PART ...]``.
 
-The parts are global, regions and streams. A number among them replaces the count of trials.
+The parts are global, regions, lines and streams. A number among them replaces the count of trials.
 """
 
 import sys
@@ -14,7 +14,7 @@ import numpy as np
 import geomedian as gm
 from benchmarks.generators import Floats
 from benchmarks.harness import table
-from tests.manifolds.samples import FORMS, unit
+from tests.manifolds.samples import FORMS, positive, unit
 
 
 def dense_multistart(X: Floats, is_projective: bool, rng: np.random.Generator) -> float:
@@ -67,6 +67,38 @@ DESIGNS = {
 }
 
 
+NEAR_A_LINE = [
+    *(
+        (
+            f"yaw, with {ratio:g} as much pitch and roll",
+            "so3",
+            np.zeros(3),
+            lambda rng, n, r=ratio: rng.normal(0, 0.3, (n, 3)) * [r, r, 1],
+        )
+        for ratio in (0.01, 0.1, 0.3)
+    ),
+    (
+        "rotations near a plane",
+        "so3",
+        np.zeros(3),
+        lambda rng, n: rng.normal(0, 0.3, (n, 3)) * [0.01, 1, 1],
+    ),
+    ("a road", "latlon", np.zeros(2), lambda rng, n: rng.normal(0, [0.01, 1], (n, 2))),
+    (
+        "two towns",
+        "latlon",
+        np.zeros(2),
+        lambda rng, n: rng.normal(0, 0.1, (n, 2)) + np.outer(rng.choice([-1, 1], n), [0, 1]),
+    ),
+    (
+        "covariances of unlike gain",
+        "spd",
+        np.eye(3),
+        lambda rng, n: positive(rng, n, 3, 0.05) * rng.lognormal(size=(n, 1, 1)),
+    ),
+]
+
+
 def regions(trials: int = 400) -> Iterator[list[Any]]:
     """Each cell has the silent misses, and then the warnings or refusals, in per cent."""
     rng = np.random.default_rng(0)
@@ -79,6 +111,17 @@ def regions(trials: int = 400) -> Iterator[list[Any]]:
                 outcomes = [_outcome(space, draw(rng, n, spread), truth) for _ in range(trials)]
                 row.append("{:.1f}, {:.1f}".format(*100 * np.mean(outcomes, axis=0)))
             yield row
+
+
+def lines(trials: int = 400) -> Iterator[list[Any]]:
+    """The same for points near one geodesic."""
+    rng = np.random.default_rng(0)
+    for label, space, truth, draw in NEAR_A_LINE:
+        cells = [
+            np.mean([_outcome(space, draw(rng, n), truth) for _ in range(trials)], axis=0)
+            for n in (15, 40, 200)
+        ]
+        yield [label, *("{:.1f}, {:.1f}".format(*100 * cell) for cell in cells)]
 
 
 def _outcome(space: str, X: Floats, truth: Floats) -> tuple[bool, bool]:
@@ -115,6 +158,7 @@ PARTS = {
         ["space", "trials", "global beaten", "auto beaten", "unproved", "largest gap", "median ms"],
     ),
     "regions": (regions, ["points", "spread", "n = 15", "n = 50", "n = 300"]),
+    "lines": (lines, ["points", "n = 15", "n = 40", "n = 200"]),
     "streams": (
         streams,
         ["points", "shuffled", "outliers first", "outliers last", "sorted", "points a second"],

@@ -80,6 +80,11 @@ class NearestMedian(
         options = {k: getattr(self, k) for k in ("tol", "nan_policy", "n_jobs")}
         task: Task
         if self.space is None:
+            if len(X.source.shape) > 2:
+                raise ValueError(
+                    f"X has shape {X.source.shape}, but without a space it must be a table. For "
+                    "covariance matrices, pass space='spd'."
+                )
             geometry, rows = None, table_rows(X)
             task = check_task((rows.p,), **options)
         else:

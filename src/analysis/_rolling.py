@@ -83,6 +83,12 @@ def rolling_median(
         None,
     )
     table = whole
+    if (
+        times is None
+        and len(whole.source.shape) == 2
+        and _has_times_along(whole, 1) > _has_times_along(whole, 0)
+    ):
+        raise ValueError("The times of X run along its columns, but rows are rolled. Transpose it.")
     if isinstance(times, str):
         column, (others, times) = times, whole.split(times)
         table = enter(others, nodata=nodata)
@@ -110,6 +116,10 @@ def rolling_median(
     medians = np.full((rows.n, rows.p), np.nan, result_dtype(source))
     _fill(medians, task, rows, shares, (firsts, ends), min_periods)
     return whole.wrap_rows(medians.reshape(source.shape), column)
+
+
+def _has_times_along(table: Container, axis: int) -> bool:
+    return bool(getattr(table.row_labels(axis), "dtype", np.dtype(int)).kind in "mM")
 
 
 def _windows(

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ._types import Floats
-from .data._door import as_numeric
+from ._types import Array, Floats
+from .data._door import as_numeric, enter
 
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
@@ -71,12 +71,15 @@ def finite_array(name: str, value: Any) -> Floats:
     return array
 
 
-def check_point(name: str, value: Any, n_features: int) -> Floats:
-    """A finite vector with one entry for each feature."""
+def check_point(name: str, value: Any, n_features: int, names: Array | None = None) -> Floats:
+    """A finite vector with one entry for each feature. If it has these `names`, in their order."""
     point = finite_array(name, value)
     if point.size != n_features:
         raise ValueError(
             f"{name} must have one entry for each of the {n_features} features; "
             f"got shape {point.shape}."
         )
+    labels = None if names is None or point.ndim != 1 else enter(value, name).row_labels(0)
+    if names is not None and labels is not None and len({*names} & {*labels}) == n_features:
+        return point[[list(labels).index(label) for label in names]]
     return point.ravel()

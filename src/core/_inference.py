@@ -229,4 +229,7 @@ class InferenceMixin:
         """The Wald test that the true value is `point`."""
         uncertainty = self._uncertainty()
         centre = uncertainty.centre
-        return uncertainty.test(check_point("point", point, len(centre)) - centre)
+        return uncertainty.test(
+            check_point("point", point, len(centre), getattr(self, "feature_names_in_", None))
+            - centre
+        )

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from ..core._checks import check_flag
 from ..core._inference import InferenceMixin, Uncertainty, WaldTest
 from ..core._serial import check_dependence
+from ..core._summary import Summary
 from ..core._types import Floats
 from ..core.data._companions import check_weights
 from ..core.data._door import as_kind, enter_together
@@ -211,9 +212,21 @@ class RiemannianMedian(InferenceMixin, ManifoldMedian):
 
     def _terms(self) -> tuple[list[str], Floats]:
         found = self._find_uncertainty()
+        geometry, frame = self._place()
         if isinstance(found, str):
-            return super()._terms()
-        return [f"tangent {j}" for j in range(len(found.centre))], found.centre
+            names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(frame.row.size)])
+            return list(map(str, names)), frame.row
+        plain = (f"tangent {j}" for j in range(len(found.centre)))
+        return list(geometry.axis_names or plain), found.centre
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """A printable table of standard errors and intervals, as offsets from the median."""
+        table = super().summary(level)
+        if isinstance(self._region, str):
+            return table
+        numbers = np.array2string(self._place()[1].row, precision=6, threshold=16, separator=", ")
+        note = f"These are offsets from the median, {' '.join(numbers.split())}."
+        return replace(table, notes=(note, *table.notes))
 
     def _tangent_space(self) -> TangentSpace:
         check_is_fitted(self)

@@ -9,7 +9,7 @@ from ..core.data._door import as_kind, enter
 from ..core.data._layout import Stack, check_axis
 from ..core.solve._along_axes import solve_along_axes
 from ._curved_task import check_curved_task
-from ._points import geometry_for, point_ndim
+from ._points import coordinate_axes, geometry_for, point_ndim
 
 
 def riemannian_median(
@@ -42,10 +42,14 @@ def riemannian_median(
     """
     container = enter(X, "X", axis)
     shape, dtype = container.source.shape, container.source.dtype
-    row_axis = check_axis("axis", container.find_row_axis(), len(shape))
+    # An object's own axes, such as a rotation's quaternion, are not the user's to count.
+    hidden = point_ndim(container.space, shape) if container.space else 0
+    row_axis = check_axis("axis", container.find_row_axis(), len(shape) - hidden)
     others = [k for k in range(len(shape)) if k != row_axis]
     ndim = point_ndim(space, tuple(shape[k] for k in others))
     features = tuple(others[max(0, len(others) - ndim) :])
+    if isinstance(space, str) and space == "latlon":
+        features = tuple(k for k in coordinate_axes(container) if k != row_axis)[-1:] or features
     geometry = geometry_for(container, space, tuple(shape[k] for k in features), length_scale)
     stack = Stack(container, weights, row_axis, features)
     stack.source = stack.source.as_complex() if geometry.is_complex else stack.source

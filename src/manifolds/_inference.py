@@ -4,6 +4,9 @@ It is the sandwich H⁻¹·S·H⁻¹, with H from differences of the pull, so th
 locus are included. With few or widely spread points the objective is far from quadratic. So along
 its widest axes the region is stretched or shrunk to where the slope really grows as large as the
 sandwich expects at the region's edge, which is what inverts the sign test.
+
+Near one geodesic, the median across it follows whichever points are nearest, and H says nothing of
+that. There the covariance is that of flat space for the logarithms, and is only ever stretched.
 """
 
 import math
@@ -16,10 +19,12 @@ from scipy import special
 from ..core._inference import InferenceError, Uncertainty, WaldTest
 from ..core._serial import MOST_BATCHES, placed_sums
 from ..core._types import Array, Floats
+from ..core.data._rows import Rows
 from ..core.solve._descent import descend
 from ..core.solve._sums import ATOM, NEAREST_WEIGHT, PULL, WEIGHT
 from ..euclidean._sandwich import Sandwich, typical_distance
-from ..euclidean._uncertainty import FEWEST_ROWS
+from ..euclidean._uncertainty import FEWEST_ROWS, median_uncertainty
+from ..euclidean.sweeps._flat_problem import FlatProblem
 from ._tangents import TangentSpace
 from .bounds._curvature import Curvature
 from .geometries._geometry import Frame
@@ -28,6 +33,7 @@ from .methods._starts import best_rows
 from .sweeps._curved_problem import CurvedProblem, touching
 
 _CHECKED_AXES = 6
+_NEAR_A_LINE, _ENOUGH_OFF_A_LINE = 0.4, 2000  # the share of the scores across it, and their count
 _WIDEST = 0.45  # of the injectivity radius: the half-width beyond which a region means little
 _POOR = "The median is too poorly determined for a confidence region: {}. Intervals may miss."
 
@@ -89,7 +95,14 @@ def find_region(
     doubt = doubt if dependence == "serial" else sandwich.doubt(batches @ span.T)
     spare = max(1.0, freedom - rank + 1)
     radius = math.sqrt(special.fdtri(rank, spare, 0.95) * rank * freedom / spare)
-    factor, poor = probe.calibrated(root @ np.linalg.inv(hessian), hessian, radius)
+    factor, least_stretch = root @ np.linalg.inv(hessian), 0.5
+    off_line = 1 - values[-1] / values.sum()
+    if off_line < _NEAR_A_LINE and off_line * n < _ENOUGH_OFF_A_LINE:
+        flat = _flat_uncertainty(problem, space, span, dependence)
+        if isinstance(flat, str):
+            return flat
+        factor, least_stretch = flat.factor * (flat.unit / scale), 1.0
+    factor, poor = probe.calibrated(factor, root, hessian, radius, least_stretch)
     if not factor.any():
         return "the median sits on a point that many rows repeat"
     found = Uncertainty(
@@ -98,6 +111,18 @@ def find_region(
     if poor is None and probe.has_rival(factor, radius):
         poor = "a distant point fits the data about as well"
     return Region(found.doubted(poor and _POOR.format(poor)), span, space.basis)
+
+
+def _flat_uncertainty(
+    problem: CurvedProblem, space: TangentSpace, span: Floats, dependence: str
+) -> Uncertainty | str:
+    parts = [
+        (space.coordinates(units) @ span.T * distances[:, np.newaxis], weights)
+        for units, distances, weights, _ in _blocks(problem, space.frame)
+    ]
+    logs, weights = map(np.concatenate, zip(*parts, strict=True))
+    flat = FlatProblem(Rows(logs), weights, n_jobs=problem.n_jobs)
+    return median_uncertainty(flat, np.zeros(len(span)), dependence=dependence)
 
 
 class _Probe:
@@ -160,7 +185,7 @@ class _Probe:
         return length
 
     def calibrated(
-        self, factor: Floats, hessian: Floats, radius: float
+        self, factor: Floats, root: Floats, hessian: Floats, radius: float, least_stretch: float
     ) -> tuple[Floats, str | None]:
         """The factor of the covariance, and what is wrong if the region has no edge."""
         _, errors, axes = np.linalg.svd(factor, full_matrices=False)
@@ -169,14 +194,21 @@ class _Probe:
             if (guess := radius * errors[k]) < 1e-9:
                 break
             slope = guess * (axis @ hessian @ axis)
+            if least_stretch == 1:  # no Hessian gave this factor
+                if k:
+                    break
+                slope = radius * float(np.linalg.norm(root @ axis))
             if slope > 0.8:  # no slope exceeds 1, so ask about a smaller region
                 guess, slope = guess * 0.8 / slope, 0.8
             near, far = sorted(self._reach(side * axis, slope, guess) for side in (-1, 1))
             if far == math.inf:
                 poor = "the points are spread so widely that it would cover much of the space"
                 near = far = max(guess, self._widest(axis))
+            elif far > 8 * near and far > 1:
+                poor = "the objective is nearly flat to one side, as it is between clusters"
             # A symmetric region must reach the far end of a lopsided one.
-            errors[k] *= (far if far > 2 * near else math.sqrt((near**2 + far**2) / 2)) / guess
+            reach = far if far > 2 * near else math.sqrt((near**2 + far**2) / 2)
+            errors[k] *= max(least_stretch, reach / guess)
         return errors[:, np.newaxis] * axes, poor
 
     def has_rival(self, factor: Floats, radius: float) -> bool:

@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 
 from ..core._status import warn
-from ..core._types import Floats
-from ..core.data._container import Container
+from ..core._types import Array, Floats
+from ..core.data._container import Container, text_names
 from ..core.data._door import enter
 from ..core.data._rows import Rows
 from ..core.data._source import InMemory, Source
-from ._coordinates import is_longitude_first
+from ._coordinates import coordinate_columns, is_longitude_first
 from ._spaces import NAMED_SPACES, find_geometry
 from .geometries._geometry import EPSILON, Frame, Geometry, OffManifold
 from .geometries._latlon import LatLon
 from .geometries._se3 import SE3
-from .geometries._so3 import SO3
+from .geometries._so3 import SO3, quaternions_of
 
 
 def epsilon_of(dtype: np.dtype[Any]) -> float:
@@ -36,6 +36,11 @@ def geometry_for(
 ) -> Geometry:
     """For data whose points have this shape."""
     _require_space(container, space)
+    if not shape and isinstance(space, str) and point_ndim(space, ()) and container.source.shape:
+        raise ValueError(
+            f"{container.name} has shape {container.source.shape}, which is at most one point of "
+            f"space={space!r}. Pass several, along the first axis."
+        )
     dtype = container.source.dtype
     geometry = find_geometry(space, shape, dtype.kind == "c", length_scale)
     _require_form(geometry, (1, *shape), dtype, container.name)
@@ -47,12 +52,22 @@ def geometry_for(
 def _require_space(container: Container, space: Any) -> None:
     if container.space is not None and not (isinstance(space, str) and space == container.space):
         raise ValueError(
-            f"{container.name} holds points of space={container.space!r}, not of this one."
+            f"{container.name} holds points of space={container.space!r}, so pass that space."
         )
+
+
+def coordinate_axes(container: Container) -> dict[int, Array]:
+    """The axes whose labels are a latitude and a longitude, with those labels."""
+    sizes = enumerate(container.source.shape)
+    labels = {k: container.row_labels(k) for k, size in sizes if size == 2}
+    names = {k: text_names(found) for k, found in labels.items() if found is not None}
+    return {k: v for k, v in names.items() if v is not None and coordinate_columns(list(v))}
 
 
 def _require_latitude_first(container: Container, geometry: Geometry) -> None:
     names = container.names if isinstance(geometry, LatLon) else None
+    if isinstance(geometry, LatLon):
+        names = next(iter(coordinate_axes(container).values()), names)
     if names is not None and len(names) == 2 and is_longitude_first(list(names)):
         raise ValueError(
             f"{container.name} has the columns {list(names)}, but space='latlon' takes the "
@@ -119,12 +134,19 @@ def as_rows(X: Any, geometry: Geometry, allow_one: bool = False, space: Any = No
 
 
 def _source_of(container: Container, geometry: Geometry) -> Source:
-    """Rotations that know what they are take the geometry's form."""
-    source = container.source
-    if isinstance(geometry, SO3) and container.space == "so3":
-        points = geometry.lower(source[()].reshape(-1, 4))
-        return InMemory(points.reshape(source.shape[:-1] + geometry.shape))
-    return source
+    """Matrices and quaternions show that they are rotations, so they can take another form."""
+    source, own = container.source, geometry.shape
+    if not isinstance(geometry, SO3) or source.shape[-len(own) :] == own == (3, 3):
+        return source
+    is_matrix = source.shape[-2:] == (3, 3) and (len(source.shape) == 3 or own == (4,))
+    form = (3, 3) if is_matrix else (4,)
+    if form == own or source.shape[-len(form) :] != form or source.dtype.kind == "c":
+        return source
+    rows = Rows(np.asarray(source[()], np.float64).reshape(-1, *form), label=container.name)
+    block = rows.block(0, rows.n)
+    check_block(SO3(form), rows, 0, block, True)
+    points = geometry.lower(quaternions_of(block)).reshape(source.shape[: -len(form)] + own)
+    return InMemory(points, (), source.omits_missing)
 
 
 def _rows_of(container: Container, geometry: Geometry, allow_one: bool) -> Rows:
@@ -139,14 +161,21 @@ def _rows_of(container: Container, geometry: Geometry, allow_one: bool) -> Rows:
 
 
 def check_block(
-    geometry: Geometry, rows: Rows, start: int, block: Floats, omit_nan: bool | None
+    geometry: Geometry,
+    rows: Rows,
+    start: int,
+    block: Floats,
+    omit_nan: bool | None,
+    weights: Array | None = None,
 ) -> Any:
     """Refuse, by its index, a point that is not finite or not on the manifold.
 
     Returns the indices of the points that are left out. `omit_nan` is None where the user has no
-    such option.
+    such option. A point of weight zero may be anything, as in the background of an image.
     """
     kept, missing = np.arange(len(block)), np.empty(0, np.intp)
+    if weights is not None and not weights.all():
+        block, kept, missing = block[weights > 0], kept[weights > 0], kept[weights == 0]
     try:
         if not np.isfinite(block).all():
             is_finite = np.isfinite(block).all(axis=1)
@@ -156,7 +185,11 @@ def check_block(
                 can_omit = omit_nan is not None and not np.isinf(block[index]).any()
                 advice = '. Pass nan_policy="omit" to leave such points out' * can_omit
                 raise OffManifold(index, f"has a NaN or an infinity{advice}")
-            block, kept, missing = block[is_finite], kept[is_finite], kept[~is_finite]
+            block, kept, missing = (
+                block[is_finite],
+                kept[is_finite],
+                np.append(missing, kept[~is_finite]),
+            )
         with np.errstate(all="ignore"):
             if len(block):
                 geometry.check(block, epsilon_of(rows.source.dtype))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core._checks import check_choice, check_real, check_real_or_auto
 from ..core._random import check_random_state, freeze
+from ..core._types import Array
 from ..core.data._door import adapter_of, as_kind, enter
 from ..core.data._rows import Rows
 from ..streaming._estimator import MergeMixin
@@ -36,8 +37,8 @@ class StreamingRiemannianMedian(MergeMixin, ManifoldMedian):
         no points, needs them in random order, and cannot merge.
     step : "auto" or float
     alpha : float in (0.5, 1)
-        For "averaged-gradient": point n moves the iterate by step·n^(−alpha), where "auto" follows
-        the median distance.
+        Setting either chooses "averaged-gradient", where point n moves the iterate by
+        step·n^(−alpha). "auto" follows the median distance.
     nan_policy : {"raise", "omit"}
     random_state : int, NumPy generator or None
         For the points that are drawn.
@@ -80,7 +81,11 @@ class StreamingRiemannianMedian(MergeMixin, ManifoldMedian):
 
     @property
     def _fits_in_parts(self) -> bool:  # type: ignore[override]
-        return self.method == "auto"
+        return self._keeps_points
+
+    @property
+    def _keeps_points(self) -> bool:
+        return bool(self.method == "auto" and self.step == "auto" and self.alpha == 0.75)
 
     def merge(self, other: Self) -> Self:
         """Take in all that another estimator of this kind has seen, and return this one."""
@@ -111,7 +116,7 @@ class StreamingRiemannianMedian(MergeMixin, ManifoldMedian):
         check_choice("method", self.method, ("auto", "averaged-gradient"))
         step, alpha = check_real_or_auto("step", self.step), check_real("alpha", self.alpha, 0.5, 1)
         form = self.space, rows.source.shape[1:], rows.source.dtype.kind == "c"
-        if self.method != "auto":
+        if not self._keeps_points:
             return GeodesicAverage(*form, step, alpha, length_scale=self.length_scale)
         memory, rng = check_real("memory", self.memory, 0), check_random_state(self.random_state)
         return Cloud(*form, self.length_scale, int(memory), freeze(rng))
@@ -120,8 +125,11 @@ class StreamingRiemannianMedian(MergeMixin, ManifoldMedian):
         super()._begin(rows)
         self._takes_plain_rows = False  # every point must be checked against the manifold
 
-    def _batches(self, rows: Rows, *arguments: Any) -> Iterator[Batch]:
+    def _batches(
+        self, rows: Rows, y: Any, weights: Array | None, *arguments: Any, **options: Any
+    ) -> Iterator[Batch]:
         for start in rows.starts:
             block = np.asarray(rows.block(start), np.float64)
-            check_block(self._stream.state.geometry, rows, start, block, self._nan_policy())
-        return super()._batches(rows, *arguments)
+            own = None if weights is None else np.asarray(weights[start : start + len(block)])
+            check_block(self._stream.state.geometry, rows, start, block, self._nan_policy(), own)
+        return super()._batches(rows, y, weights, *arguments, **options)

@@ -150,3 +150,10 @@ def test_bad_input(rng):
     ]:
         with pytest.raises(ValueError, match=message):
             gm.location_test(*arguments, **options)
+
+
+def test_a_labelled_point_is_read_by_its_labels(rng):
+    X = pd.DataFrame(rng.normal([1, 0, 0], size=(60, 3)), columns=list("abc"))
+    point, fit = pd.Series({"c": 0, "b": 0, "a": 1}), gm.GeometricMedian(inference=True).fit(X)
+    assert gm.location_test(X, point=point).pvalue == gm.location_test(X, point=[1, 0, 0]).pvalue
+    assert fit.wald_test(point) == fit.wald_test([1, 0, 0])

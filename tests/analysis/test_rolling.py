@@ -130,3 +130,10 @@ def test_xarray_keeps_its_labels():
 def test_bad_input(X, window, options, message):
     with pytest.raises(ValueError, match=message):
         gm.rolling_median(X, window, **options)
+
+
+def test_times_along_the_columns_and_an_offset(rng):
+    frame = pd.DataFrame(rng.normal(size=(9, 2)), pd.date_range("2025", periods=9, freq="h"))
+    assert gm.rolling_median(frame, pd.offsets.Hour(3)).equals(gm.rolling_median(frame, 3))
+    with pytest.raises(ValueError, match="Transpose"):
+        gm.rolling_median(frame.T, 3)

@@ -213,3 +213,10 @@ def test_containers_keep_their_types():
 def test_the_callers_own_mistakes_are_always_errors(arguments, message):
     with pytest.raises(ValueError, match=message):
         gm.federated_median(**{"clients": [1.0, 2.0], "on_invalid": "omit", **arguments})
+
+
+def test_counts_that_come_as_floats():
+    clients = [([np.full(2, value)], count) for value, count in ((1, 1e2), (1, 9e2), (50, 5e2))]
+    assert gm.federated_median(clients)[0].tolist() == [1, 1]
+    with pytest.warns(UserWarning, match="pass it as weights"):
+        gm.federated_median([(model, count / 1501) for model, count in clients])

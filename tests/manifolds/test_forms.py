@@ -69,7 +69,7 @@ def test_rotations_are_never_taken_for_plain_numbers(rng):
     R = Rotation.random(5, rng=rng)
     with pytest.raises(ValueError, match=r"riemannian_median\(X, 'so3'\)"):
         gm.geometric_median(R)
-    with pytest.raises(ValueError, match="space='so3', not of this one"):
+    with pytest.raises(ValueError, match="space='so3', so pass that"):
         gm.riemannian_median(R, "sphere")
 
 
@@ -240,6 +240,56 @@ def test_deficient_rank_at_float32s_precision(rng, space, size):
 def test_bad_points_are_refused_by_index(space, X, message):
     with pytest.raises(ValueError, match=message):
         gm.riemannian_median(X, space)
+
+
+@pytest.mark.parametrize("space", DISTANCES)
+def test_a_background_of_zeros(rng, space):
+    X, mask = samples.positive(rng, 24, 3, 0.3), np.arange(24) % 3 > 0
+    expected, X[~mask] = gm.riemannian_median(X[mask], space), 0.0
+    assert_allclose(gm.riemannian_median(X, space, mask), expected, atol=1e-9)
+    assert_allclose(
+        gm.StreamingRiemannianMedian(space).fit(X, None, mask).estimate_, expected, atol=1e-9
+    )
+    voxels = gm.riemannian_median(X.reshape(8, 3, 3, 3), space, mask.reshape(8, 3))
+    assert np.isnan(voxels).all(axis=(1, 2)).tolist() == [True, False, False]
+    with pytest.raises(ValueError, match=r"Matrix 0 .*all zeros.*weight 0"):
+        gm.riemannian_median(X, space)
+
+
+def test_degrees_are_noticed():
+    with pytest.warns(UserWarning, match="look like degrees"):
+        gm.riemannian_median([350, 5, 10], "circle")
+
+
+def test_coordinates_along_any_dimension(rng):
+    X = xr.DataArray(rng.uniform(10, 20, (9, 2, 2)), {"c": ["lat", "lon"]}, ("t", "c", "buoy"))
+    found = gm.riemannian_median(X, "latlon", axis="t")
+    assert_allclose(found.isel(buoy=1), gm.riemannian_median(X.values[:, :, 1], "latlon"))
+    with pytest.raises(ValueError, match="latitude first"):
+        gm.riemannian_median(X.assign_coords(c=["lon", "lat"]), "latlon", axis="t")
+
+
+def test_forms_mix_after_a_fit(rng):
+    R = samples.rotations(rng, 30, 0.3)
+    fit = gm.RiemannianMedian("so3", inference=True).fit(R)
+    assert_allclose(fit.transform(R.as_matrix()), fit.transform(R))
+    assert fit.wald_test(np.eye(3)) == pytest.approx(fit.wald_test(Rotation.identity()))
+    assert gm.riemannian_median(R, "so3", axis=-1).approx_equal(fit.estimate_)
+    with pytest.raises(ValueError, match=r"Rotation 0 .*not orthogonal"):
+        fit.transform(2 * R.as_matrix())
+
+
+def test_clusters_of_rotations_and_poses(rng):
+    R = samples.rotations(rng, 30, 0.3)
+    assert (
+        gm.KMedians(1, space="so3", init=R[:1])
+        .fit(R)
+        .cluster_centers_[0]
+        .approx_equal(gm.riemannian_median(R, "so3"))
+    )
+    X = samples.poses(rng, 30)
+    found = gm.KMedians(1, space="se3", length_scale=9).fit(X).cluster_centers_[0]
+    assert_allclose(found, gm.riemannian_median(X, "se3", length_scale=9), atol=1e-8)
 
 
 def test_a_length_scale_is_for_poses_only():

@@ -1,4 +1,5 @@
 import pickle
+import re
 import warnings
 
 import dask.array as da
@@ -94,6 +95,42 @@ def test_few_or_widely_spread_points_cover_or_warn(rng, form, n, spread):
     misses, warned = np.transpose(outcomes)
     assert np.mean(misses & ~warned) <= 0.1
     assert spread > 1 or (warned.mean() <= 0.02 and misses.any())
+
+
+@pytest.mark.parametrize(
+    ("space", "truth", "draw"),
+    [
+        ("so3", np.zeros(3), lambda rng: rng.normal(0, [0.003, 0.003, 0.3], (30, 3))),
+        ("latlon", np.zeros(2), lambda rng: rng.normal(0, [0.01, 1], (30, 2))),
+        (
+            "spd",
+            np.eye(3),
+            lambda rng: samples.positive(rng, 30, 3, 0.01) * rng.lognormal(size=(30, 1, 1)),
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_regions_cover_near_a_geodesic(rng, space, truth, draw):
+    fit = gm.RiemannianMedian(space, inference=True)
+    pvalues = np.array([fit.fit(draw(rng)).wald_test(truth).pvalue for _ in range(40)])
+    assert np.mean(pvalues < 0.05) <= 0.1
+    assert pvalues.min() < 0.3
+
+
+def test_the_summary_names_its_axes_and_the_median(rng):
+    text = str(
+        gm.RiemannianMedian("latlon", inference=True).fit(rng.normal(40, 1e-3, (50, 2))).summary()
+    )
+    assert re.search(r"north, in radians.*east, in radians.*median, \[(39.99|40.00)", text, re.S)
+
+
+def test_a_step_chooses_the_recursion(rng):
+    X = samples.positive(rng, 600, 2, 0.4)
+    found = [
+        gm.StreamingRiemannianMedian("spd", step=5.0, method=m).fit(X).estimate_
+        for m in ("auto", "averaged-gradient")
+    ]
+    assert_array_equal(*found)
 
 
 def test_uniform_points_have_no_region_to_trust(rng):

@@ -22,7 +22,7 @@ from ...core._random import check_random_state, freeze
 from ...core._status import warn
 from ...core._types import Array, Floats
 from ...core.data._container import require_same_names
-from ...core.data._door import column_names, enter_together
+from ...core.data._door import as_kind, column_names, enter, enter_together
 from ...core.data._rows import Rows
 from ...core.solve._descent import DEFAULT_MAX_ITER
 from ...euclidean._flat_task import FlatTask, check_task
@@ -61,6 +61,8 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     n_clusters : int
     space : geomstats space or str, optional
         As for `RiemannianMedian`; for `fit` only.
+    length_scale : float
+        For ``space="se3"``, as for `RiemannianMedian`.
     init : array-like of shape (n_clusters, ...), optional
         The centres to start from, once.
     n_init : int
@@ -93,12 +95,14 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
 
     _inapplicable_checks = unlike_repeats("random seeds differ between weighted and repeated rows")
     labels_: Array
+    _kind: str | None = None  # the space, if the points came as objects that know theirs
 
     def __init__(
         self,
         n_clusters: int = 8,
         *,
         space: Any = None,
+        length_scale: float = 1.0,
         init: ArrayLike | None = None,
         n_init: int = 4,
         contamination: float = 0.06,
@@ -114,6 +118,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     ) -> None:
         self.n_clusters = n_clusters
         self.space = space
+        self.length_scale = length_scale
         self.init = init
         self.n_init = n_init
         self.contamination = contamination
@@ -142,14 +147,14 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         return self.space is None and super()._is_chunked(X)
 
     def _rows(self, X: Any, allow_one_row: bool) -> Rows:
-        self._form: tuple[tuple[int, ...], bool] | None = None
+        self._form: tuple[Any, ...] | None = None
         if self.space is None:
             return super()._rows(X, allow_one_row)
         if self.inner_product is not None:
             raise ValueError("A space has its own metric, and takes no inner_product.")
-        geometry, rows = read_points(X, self.space)
+        geometry, rows = read_points(X, self.space, self.length_scale)
         CurvedProblem(geometry, rows, n_jobs=check_n_jobs(self.n_jobs)).check(self._omits_nan())
-        self._form = geometry.shape, geometry.is_complex
+        self._form, self._kind = (geometry.shape, geometry.is_complex, self.length_scale), X.space
         return rows
 
     def _geometry(self) -> Geometry | None:
@@ -180,7 +185,8 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         )
 
     def _checked_init(self, k: int, p: int) -> Floats:
-        geometry, init = self._geometry(), np.asarray(self.init)
+        geometry, given = self._geometry(), enter(self.init, "init")
+        init = given.source[()] if given.space else np.asarray(self.init)
         shape = (k, *((p,) if geometry is None else geometry.shape))
         if init.shape != shape:
             raise ValueError(f"init must be None or centres of shape {shape}; got {self.init!r}.")
@@ -218,7 +224,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     @property
     def cluster_centers_(self) -> Array:
         centres, geometry = self._summary().copy(), self._geometry()
-        return centres if geometry is None else geometry.as_points(centres)
+        return centres if geometry is None else as_kind(geometry.as_points(centres), self._kind)
 
     @property
     def _n_features_out(self) -> int:
@@ -228,7 +234,7 @@ class KMedians(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         check_is_fitted(self)
         if (geometry := self._geometry()) is None:
             return self._measure_rows(self._new_rows(X))
-        rows = as_rows(X, geometry, allow_one=True)
+        rows = as_rows(X, geometry, True, self.space)
         require_same_names("X", rows.names, "the fit", vars(self).get("feature_names_in_"))
         return self._measure_rows(rows)
 

@@ -143,7 +143,7 @@ def _pool(X: Any, Y: Any, point: Any, omit_nan: bool) -> tuple[Array, Floats | N
     """All rows, with the centre of one sample or the size of the first of two."""
     first, names = _sample(X, "X", omit_nan)
     p = first.shape[1]
-    centre = np.zeros(p) if point is None else check_point("point", point, p)
+    centre = np.zeros(p) if point is None else check_point("point", point, p, names)
     if Y is None:
         return first, centre, None
     if len(shape := enter(Y, "Y").source.shape) < 2 and p > 1:

@@ -27,7 +27,7 @@ _TERM = r"([0-9]+(?:\.[0-9]+)?)? *([A-Za-zµ]++) *"
 
 
 def is_duration(value: Any) -> bool:
-    return isinstance(value, str | datetime.timedelta | np.timedelta64)
+    return isinstance(value, str | datetime.timedelta | np.timedelta64) or hasattr(value, "freqstr")
 
 
 def _tick(unit: str, count: int = 1) -> int:
@@ -37,6 +37,7 @@ def _tick(unit: str, count: int = 1) -> int:
 
 def _nanoseconds(duration: Any) -> Fraction:
     """Zero for what is no duration of a fixed length."""
+    duration = getattr(duration, "freqstr", duration)  # an offset of pandas
     if isinstance(duration, str):
         terms = re.findall(_TERM, duration) if re.fullmatch(f"(?:{_TERM})+", duration) else []
         total = Fraction()

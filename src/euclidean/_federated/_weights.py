@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core._status import warn
 from ...core._types import Floats
 from ...core.data._door import as_numeric
 from ._trees import branches, is_module
@@ -20,18 +21,28 @@ def _is_pair(client: Any) -> bool:
     return not all(isinstance(part, numbers.Number) for part in parts.values())
 
 
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Integral | float | np.floating) and not isinstance(value, bool)
+
+
 def _is_count(value: Any) -> bool:
-    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    return _is_number(value) and (isinstance(value, numbers.Integral) or value.is_integer())
 
 
 def split_counts(clients: list[Any], weights: Any) -> tuple[list[Any], Any]:
     """The models and the weights, where most clients are pairs (model, number of examples)."""
     if 2 * sum(_is_pair(client) and _is_count(client[1]) for client in clients) <= len(clients):
+        if 2 * sum(_is_pair(client) and _is_number(client[1]) for client in clients) > len(clients):
+            warn(
+                "Each client is a model and a fraction, which is taken as part of the model. If "
+                "it is the client's weight, pass it as weights. If not, make it an array.",
+                UserWarning,
+            )
         return clients, weights
     if weights is not None:
         raise ValueError(
             "The clients are pairs (model, number of examples), whose counts are the weights, but "
-            "weights is given too. Pass the models alone, or no weights. If the integer is part "
+            "weights is given too. Pass the models alone, or no weights. If the number is part "
             "of the model, make it an array."
         )
     pairs = [client if _is_pair(client) else (client, None) for client in clients]

@@ -5,6 +5,7 @@ from abc import abstractmethod
 
 import numpy as np
 
+from ...core._status import warn
 from ...core._types import Floats
 from ..bounds._curvature import CIRCLE
 from ._geometry import EPSILON, EXACT_DEPARTURE, Frame, Geometry, require_all
@@ -19,7 +20,7 @@ def wrapped(angles: Floats) -> Floats:
 
 class Circle(Geometry):
     curvature = CIRCLE
-    vector_size = 1
+    vector_size, axis_names = 1, ("turn, in radians",)
     is_all_tangent = True
 
     @abstractmethod
@@ -52,6 +53,12 @@ class Angles(Circle):
     def check(self, rows: Floats, epsilon: float) -> None:
         reason = "is {:g}, which is too large for float64 to say where on the circle it lies"
         require_all(np.abs(rows[:, 0]) < 1e12, reason, rows[:, 0])
+        if 3 * math.tau < np.abs(rows).max() <= 360:
+            warn(
+                "space='circle' takes radians, but these angles look like degrees. Convert them "
+                "with numpy.radians, or if they are radians, take them modulo 2π.",
+                UserWarning,
+            )
 
     def angles(self, rows: Floats) -> Floats:
         return wrapped(rows[:, 0])

@@ -51,6 +51,7 @@ class Geometry(ABC):
     has_conventions = False  # whether `written_like` can change a row
     is_fast = True  # and safe on threads
     noun = "Point"
+    axis_names: tuple[str, ...] = ()  # of the tangent coordinates, if they have a plain meaning
 
     @property
     def row_size(self) -> int:

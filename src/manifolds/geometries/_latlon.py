@@ -10,6 +10,7 @@ from ._tables import write_rows
 
 class LatLon(Sphere):
     has_conventions = True
+    axis_names = ("north, in radians", "east, in radians")
 
     def __init__(self) -> None:
         self.shape, self.lifted_size = (2,), 3

@@ -64,7 +64,10 @@ def check_positive_definite(matrices: Array, epsilon: float) -> None:
     """
     diagonals, n = np.einsum("nii->ni", matrices).real, matrices.shape[-1]
     if not diagonals.min() > 0:
+        is_blank = not matrices[np.argmin(diagonals.min(axis=1) > 0)].any()
         reason = f"is not positive definite: it has {{:g}} on its diagonal. {_SHRINK}"
+        if is_blank:
+            reason = 'is all zeros. Give it the weight 0, or make it NaN and pass nan_policy="omit"'
         require_all(diagonals.min(axis=1) > 0, reason, diagonals.min(axis=1))
     inverse = 1 / np.sqrt(diagonals)
     scaled = matrices * inverse[:, np.newaxis] * inverse[..., np.newaxis]

@@ -20,6 +20,7 @@ from ._matrices import (
     mirrored,
     safe_eigenvalue,
     triangle,
+    triangle_size,
 )
 from ._tables import write_rows
 
@@ -28,7 +29,7 @@ _QUARTER_TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
 
 class PositiveDefinite(Compiled):
     measure, move = kernels.measure, kernels.move
-    curvature = Curvature(-0.5, 0.0, math.inf)
+    curvature: Curvature | None = Curvature(-0.5, 0.0, math.inf)
     noun = "Matrix"
 
     def __init__(self, n: int, is_complex: bool) -> None:
@@ -77,9 +78,11 @@ class PositiveDefinite(Compiled):
     def projected(self, rows: Floats) -> Floats:
         return self.as_rows(hermitian_part(self.as_points(rows)))
 
-    def basis(self, frame: Frame) -> Floats | None:
-        if not self.is_complex:
-            return None
+    def _symmetric_axes(self) -> Floats:
+        """Orthonormal symmetric or Hermitian matrices, as real ones."""
         n = self.shape[0]
-        units = self._real(self.as_rows(mirrored(from_triangle(np.eye(n * n), n))))
-        return triangle(units.reshape(-1, 2 * n, 2 * n)) * self.stretch
+        axes = mirrored(from_triangle(np.eye(triangle_size(n, self.is_complex)), n))
+        return self._real(self.as_rows(axes)).reshape(-1, self._side, self._side)
+
+    def basis(self, frame: Frame) -> Floats | None:
+        return triangle(self._symmetric_axes()) * self.stretch if self.is_complex else None

@@ -59,7 +59,7 @@ def factorise(table: Floats, n: int, shift: float) -> bool:
 
 
 @helper
-def _triangular(point: Floats, n: int, F: Floats) -> None:
+def triangular(point: Floats, n: int, F: Floats) -> None:
     """The Cholesky factor of a lifted point, row after row."""
     is_triangular = True
     for i in range(n):
@@ -78,7 +78,7 @@ def _triangular(point: Floats, n: int, F: Floats) -> None:
 
 
 @helper
-def _invert(F: Floats, n: int, W: Floats) -> float:
+def invert(F: Floats, n: int, W: Floats) -> float:
     """Write F⁻¹, and return the trace of the inverse of the point at a unit diagonal."""
     for i in range(n):
         row = W[i * n :]
@@ -119,7 +119,7 @@ def _multiply(A: Floats, n: int, source: Floats, step: int, target: Floats, stri
 
 
 @inlined
-def _overlap(G: Floats, n: int, a: int, b: int) -> Any:
+def overlap(G: Floats, n: int, a: int, b: int) -> Any:
     even = odd = simd.splat(0.0)
     for i in range(0, n, 2):
         even += get(G, a + i) * get(G, b + i)
@@ -172,7 +172,7 @@ def _turn_round(
     for r in range(_TILE):
         j, k = left + r, right + (r ^ round_)
         if j < k < n:
-            put(turns, 2 * r, _overlap(G, n, j * stride, k * stride))
+            put(turns, 2 * r, overlap(G, n, j * stride, k * stride))
     for r in range(_TILE):
         j, k = left + r, right + (r ^ round_)
         if j < k < n:
@@ -185,12 +185,12 @@ def _turn_round(
 
 
 @inlined
-def _orthogonalise(G: Floats, n: int, stride: int, scratch: Floats) -> None:
+def orthogonalise(G: Floats, n: int, stride: int, scratch: Floats) -> None:
     squares, turns = scratch, scratch[stride * LANES :]
     for _ in range(_MOST_SWEEPS):
         is_done = True
         for j in range(n):
-            put(squares, j, _overlap(G, n, j * stride, j * stride))
+            put(squares, j, overlap(G, n, j * stride, j * stride))
         # Tiles of columns stay in the first cache. The pairs of one round share no column, so the
         # processor can overlap their turns.
         for left in range(0, n, _TILE):
@@ -206,7 +206,7 @@ def _write_unit(G: Floats, n: int, stride: int, scratch: Floats, out: Floats) ->
     """From orthogonal columns."""
     square, scaled = simd.splat(0.0), scratch[stride * LANES :]
     for j in range(n):
-        value = _overlap(G, n, j * stride, j * stride)
+        value = overlap(G, n, j * stride, j * stride)
         logarithm = log(value, value - 1.0)
         square += logarithm * logarithm
         put(scratch, j, logarithm / value)
@@ -244,12 +244,12 @@ def _measure_sized(table: Floats, point: Floats, n: int, work: Floats, measured:
     for j in range(n):
         for i in range(n, stride):
             put(G, j * stride + i, simd.splat(0.0))
-    _triangular(point, n, F)
-    condition = _invert(F, n, W)
+    triangular(point, n, F)
+    condition = invert(F, n, W)
     work[0] = EPSILON * condition * (4.0 if n < 8 else 0.5 * n)
     for group in range(len(table)):
         _multiply(W, n, table[group], n, G, stride)
-        _orthogonalise(G, n, stride, scratch)
+        orthogonalise(G, n, stride, scratch)
         out = measured[group]
         _write_unit(G, n, stride, scratch, out)
         if condition < _WELL_CONDITIONED and simd.every(get(out, n * (n + 1) // 2) < 30.0):
@@ -304,7 +304,7 @@ def move(point: Floats, step: Floats, work: Floats, moved: Floats) -> None:
         _product(E, E, n, spare)
         for k in range(size):
             E[k] = 2.0 * E[k] + spare[k]
-    _triangular(point, n, V)
+    triangular(point, n, V)
     _product(V, E, n, spare)
     for i in range(n):
         for j in range(n):

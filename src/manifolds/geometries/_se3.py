@@ -10,7 +10,7 @@ from . import _quaternion_kernels as kernels
 from ._compiled import Compiled
 from ._geometry import ACCEPTED_DEPARTURE, EXACT_DEPARTURE, require_all
 from ._rotations import check_rotations
-from ._so3 import matrices_of, quaternions_of
+from ._so3 import SO3, matrices_of, quaternions_of
 from ._tables import write_rows
 
 _TRANSLATION = slice(3, 12, 4)
@@ -22,6 +22,7 @@ class SE3(Compiled):
     shape, lifted_size, vector_size, curved_size = (4, 4), 7, 6, 3
     is_all_tangent = True
     noun = "Pose"
+    axis_names = (*SO3.axis_names, *(f"shift along {axis} / length_scale" for axis in "xyz"))
 
     def __init__(self, length_scale: float = 1.0, stretch: float = 1.0) -> None:
         self._length_scale, self.stretch = length_scale, stretch

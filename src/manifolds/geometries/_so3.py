@@ -46,6 +46,7 @@ class SO3(Compiled):
     lifted_size, vector_size = 4, 3
     is_all_tangent = True
     noun = "Rotation"
+    axis_names = tuple(f"turn about own {axis}, in radians" for axis in "xyz")
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.shape, self.has_conventions = shape, shape == (4,)

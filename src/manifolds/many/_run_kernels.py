@@ -1,7 +1,8 @@
 """One compiled loop over the problems of a table, each of which begins a group of its own.
 
-A problem counts as solved only if its median is proved global, and is the one that a call for that
-problem alone would choose. The others are left to such a call.
+A problem counts as solved only if its median is proved global, or where no proof is possible, if
+several starts agree. It must also be the one that a call for that problem alone would choose. The
+others are left to such a call.
 """
 
 import math
@@ -56,6 +57,19 @@ def _is_proved(table: Floats, s: Scratch, limits: growth.Limits, totals: Floats)
 
 
 @helper
+def _starts_agree(table: Floats, count: int, s: Scratch, tol: float, max_iter: int) -> bool:
+    """With the base. They begin at its farthest row and at the last."""
+    objective, farthest = s.sums[0, OBJECTIVE], int(s.sums[0, FARTHEST_ROW])
+    for row in (farthest, count - 1):
+        read_point(table, row, s.points[1])
+        descend_table(table, s, tol, max_iter, True)
+        is_same = abs(s.sums[0, OBJECTIVE] - objective) <= (1e-10 + tol) * objective
+        if s.states[0].command != solver.CONVERGED or not is_same:
+            return False
+    return True
+
+
+@helper
 def _search(table: Floats, s: Scratch, heap: Floats, facts: Floats) -> bool:
     """Whether the search proved its best point global. If that is new, it is the trial."""
     size = s.points.shape[1]
@@ -87,6 +101,9 @@ def solve_tables(
             descend_table(table, s, tol, max_iter, True)
             if s.states[0].command != solver.CONVERGED:
                 is_proved = False
+                break
+            if limits[1] == 0.0:  # nothing is known of the curvature
+                is_proved = _starts_agree(table, counts[k], s, tol, max_iter)
                 break
             if attempt == 0:
                 is_proved = _is_proved(table, s, limits, totals)

@@ -10,6 +10,7 @@ from ...core.kernels._jit import read_only
 from ...core.kernels._simd import LANES
 from ...core.solve._task import HARD, NO_ROWS, SOLVED
 from ...euclidean._flat_task import check_task
+from ..bounds._curvature import Curvature
 from ..bounds._growth import empty_totals, growth_limits
 from ..geometries._circle import Circle
 from ..geometries._compiled import Compiled
@@ -39,14 +40,14 @@ def solve_together(
         return
     X, weights, ends = np.asarray(runs[0], np.float64), *runs[1:]
     weights = weights if weights.size else np.ones(len(X))
+    if not weights.all():
+        X, weights, ends = _only(weights > 0, X, weights, ends)
     if not np.isfinite(X).all():
         if not omit_nan or np.isinf(X).any():
             return
         X, weights, ends = _only(np.asarray(np.isfinite(X).all(axis=1)), X, weights, ends)
     if len(X) and not _are_points(geometry, X, epsilon):
         return
-    if not weights.all():
-        X, weights, ends = _only(weights > 0, X, weights, ends)
     has_rows = np.diff(ends) > 0
     outcomes[~has_rows], ends = NO_ROWS, np.unique(ends)
     if not len(X):
@@ -106,9 +107,9 @@ def _solve_compiled(
     tables = geometry.table(X.take(indices, axis=0))
     tables[:, -1] = (weights[indices] * (places == indices)).reshape(-1, LANES)
 
-    assert geometry.curvature is not None
+    curvature = geometry.curvature or Curvature(0.0, 0.0, 0.0)
     heap = np.empty((BRIEF.cells(int(counts.max())) * can_search(geometry), cells.CELL_SIZE))
-    limits, totals = growth_limits(geometry, geometry.curvature), empty_totals(geometry.vector_size)
+    limits, totals = growth_limits(geometry, curvature), empty_totals(geometry.vector_size)
     proof = limits, totals, heap, np.zeros(cells.FACTS_SIZE)
     points, rows = np.full((len(counts), geometry.lifted_size), np.nan), np.zeros_like(counts)
     scratch, outcomes = scratch_for(geometry, int(sizes.max())), np.full(len(rows), HARD, np.int8)

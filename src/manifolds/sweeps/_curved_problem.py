@@ -48,8 +48,8 @@ class CurvedProblem(Problem[Frame]):
         """Refuse points off the manifold. Missing ones are refused, or left out from here on."""
 
         def of_block(part: CurvedProblem, start: int, first: int) -> tuple[bool, float]:
-            block = part.block(start)
-            missing = check_block(part.geometry, part.rows, start, block, omit_nan)
+            block, weights = part.block(start), part.block_weights(start)
+            missing = check_block(part.geometry, part.rows, start, block, omit_nan, weights)
             kept = np.delete(np.arange(len(block)), missing) if missing.size else [0]
             return bool(missing.size), first + start + kept[0] if len(kept) else math.inf
 
@@ -60,7 +60,11 @@ class CurvedProblem(Problem[Frame]):
         self._filler = self.rows.row(int(row)) if has_gaps else None
 
     def block(self, start: int) -> Floats:
-        return np.asarray(super().block(start), np.float64)
+        """Once checked, a point of weight zero reads as missing, since it may be no point."""
+        block = np.asarray(super().block(start), np.float64)
+        if self._filler is None or (weights := self.block_weights(start)).all():
+            return block
+        return np.where(weights[:, np.newaxis] > 0, block, np.nan)
 
     def counted_block(self, start: int) -> tuple[Floats, Floats]:
         """Points of the manifold, and their weights in `unit`s."""
