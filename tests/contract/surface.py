@@ -7,6 +7,7 @@ import inspect
 import json
 
 import geomedian as gm
+from geomedian import compat
 from geomedian.cli._arguments import make_parser
 from geomedian.manifolds import yang
 
@@ -38,6 +39,7 @@ def members(cls):
 def names():
     found = {name: getattr(gm, name) for name in gm.__all__}
     found |= {f"manifolds.yang.{name}": getattr(yang, name) for name in yang.__all__}
+    found |= {f"compat.{name}": getattr(compat, name) for name in compat.__all__}
     surface = {}
     for name, value in found.items():
         if inspect.isclass(value):

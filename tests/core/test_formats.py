@@ -74,6 +74,33 @@ def test_version_2_resumes(name):
     assert_allclose(answers(old)[0], answers(new)[0], atol=0.02 if name in SMALL else 1e-8)
 
 
+THIRD = {
+    "median": lambda: gm.StreamingMedian(memory=20_000, half_life=2000),
+    "riemannian": lambda: gm.StreamingRiemannianMedian("poincare-ball", memory=8000),
+    "k-medians": MAKERS["k-medians"],
+    "pca": lambda: gm.MedianPCA(trim=True),
+    "conditional": lambda: gm.ConditionalMedian("cv", at=[[0, 0]]),
+    "affine": lambda: gm.AffineMedian(inference=True),
+}
+
+
+def version_3(name):
+    """The estimator that wrote v3-NAME.npz."""
+    estimator = THIRD[name]()
+    return getattr(estimator, "partial_fit", estimator.fit)(*stream(0, 3000))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", THIRD)
+def test_version_3_resumes(name):
+    """As for version 2, thinned streams agree only to a share of their standard error."""
+    old, new = gm.load(FOLDER / f"v3-{name}.npz"), version_3(name)
+    for estimator in (old, new) if name != "affine" else ():
+        assert estimator.partial_fit(*stream(3000, 5000)).n_samples_seen_ == 5000
+    is_thinned = name in ("median", "riemannian")
+    assert_allclose(answers(old)[0], answers(new)[0], atol=0.02 if is_thinned else 1e-7)
+
+
 def test_version_1_of_the_command_remembers_its_files(tmp_path):
     table, checkpoint = tmp_path / "t.csv", tmp_path / "c.npz"
     table.write_text("x,y\n1,2\n5,3\n2,9\n4,4\n")  # the file holds the first three
