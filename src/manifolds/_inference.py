@@ -94,10 +94,15 @@ def find_region(
     root, freedom, doubt = sandwich.noise(dependence, batches @ span.T)
     doubt = doubt if dependence == "serial" else sandwich.doubt(batches @ span.T)
     spare = max(1.0, freedom - rank + 1)
+    off_line, shares = 1 - values[-1] / values.sum(), values[-rank:] / values.sum()
+    is_near_a_line = off_line < _NEAR_A_LINE and off_line * n < _ENOUGH_OFF_A_LINE
+    if not is_near_a_line and shares[0] < 0.025 and shares @ shares > 0.4:
+        # Across a plane, the few points nearest to the median give most of the variance.
+        lost = max(0.0, spare - max(8.0, spare / 2.5))
+        spare, freedom = spare - lost, freedom - lost
     radius = math.sqrt(special.fdtri(rank, spare, 0.95) * rank * freedom / spare)
     factor, least_stretch = root @ np.linalg.inv(hessian), 0.5
-    off_line = 1 - values[-1] / values.sum()
-    if off_line < _NEAR_A_LINE and off_line * n < _ENOUGH_OFF_A_LINE:
+    if is_near_a_line:
         flat = _flat_uncertainty(problem, space, span, dependence)
         if isinstance(flat, str):
             return flat

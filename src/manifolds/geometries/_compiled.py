@@ -73,7 +73,7 @@ class Compiled(Geometry):
     def scratch(self, n_groups: int) -> tuple[Floats, Floats]:
         """`work`, and room to measure a chunk of a table."""
         entries = self.vector_size + 2
-        count = max(1, min(n_groups, _MEASURED_ENTRIES // entries))
+        count = min(n_groups, max(4, _MEASURED_ENTRIES // entries))
         return aligned(self.work_size), aligned(count, entries, LANES)
 
     def fill(self, rows: Floats, table: Floats) -> None:

@@ -151,8 +151,9 @@ def _choose_turn(n: int, j: int, k: int, squares: Floats, turn: Floats) -> bool:
     put(turn, 1, sine)
     put(squares, j, simd.where(turns, alpha - (root - half) * mean, alpha))
     put(squares, k, simd.where(turns, beta + (root - half) * mean, beta))
-    excess = simd.where(turns, gamma * gamma - 1e-16 * product, -1.0)
-    return bool(simd.every((excess < 0.0) & (sine * sine < 1e-12)))
+    # What it leaves is at most overlap times sine, which is to be near the resolution.
+    excess = simd.where(turns, gamma * gamma - (1e-16 * n) * product, -1.0)
+    return bool(simd.every((excess < 0.0) & (sine * sine < 1e-13 * n * n)))
 
 
 @inlined
@@ -308,4 +309,8 @@ def move(point: Floats, step: Floats, work: Floats, moved: Floats) -> None:
     _product(V, E, n, spare)
     for i in range(n):
         for j in range(n):
-            moved[j * n + i] = V[i * n + j] + spare[i * n + j]
+            term[j * n + i] = V[i * n + j] + spare[i * n + j]
+    triangular(term, n, V)  # once here, rather than for each chunk of a sweep
+    for i in range(n):
+        for j in range(n):
+            moved[j * n + i] = V[i * n + j]

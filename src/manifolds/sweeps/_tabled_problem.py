@@ -32,7 +32,7 @@ class TabledProblem(CurvedProblem):
     def _block_rows_for(self, rows: Rows) -> int:
         """One block, or an even number of equal ones."""
         count = rows.n * self.geometry.cost / _BLOCK_COST
-        count = 1 if count < 0.8 else 2 * math.ceil(count / 2)
+        count = 1 if count < 0.8 else 2 * math.ceil(min(count, rows.n / (4 * LANES)) / 2)
         return max(1, -(-rows.n // (count * LANES))) * LANES
 
     @functools.cached_property
