@@ -1,6 +1,7 @@
 """Rows of a table as points of a manifold, and back."""
 
 import math
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..manifolds._coordinates import coordinate_columns as coordinate_columns
 from ..manifolds._coordinates import is_longitude_first
 from .tables._messages import InputError, listed
 
+_QUATERNION_PART = re.compile(r"(.*[^a-z])?(q|quat|quaternion)[_. ]?[wxyz0-4]", re.IGNORECASE)
 _COLUMNS = {
     "circle": {1: "an angle in radians"},
     "so3": {3: "a rotation vector", 4: "a quaternion", 9: "a matrix"},
@@ -56,6 +58,8 @@ def as_points(X: Array, names: list[str], space: str, place: Callable[[int], str
     if space in _COLUMNS and count not in _COLUMNS[space]:
         wanted = ", ".join(f"{k} ({what})" for k, what in _COLUMNS[space].items())
         raise InputError(f"--space {space} takes so many columns: {wanted}. It got {count}.")
+    if (space, count) == ("so3", 3) and all(map(_QUATERNION_PART.fullmatch, names)):
+        raise InputError(f"{listed(names)} look like parts of a quaternion, which has four.")
     if space == "se3" and count == 12:
         return np.hstack([X, np.tile([0, 0, 0, 1], (len(X), 1))]).astype(X.dtype).reshape(-1, 4, 4)
     is_matrix = space.startswith("spd") or (space, count) in (("so3", 9), ("se3", 16))

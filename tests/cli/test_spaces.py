@@ -1,5 +1,7 @@
 """The command on manifolds gives what the library does on the same points."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -31,6 +33,11 @@ def test_poses_without_their_last_row(run, rng):
     again = run(*arguments, "--stream", "--checkpoint", "c.npz", "--length-scale", 2)
     assert "--length-scale unset" in again.err
     assert "It got 12" in run("median", "t.csv", "--space", "so3").err
+
+
+def test_a_quaternion_that_lacks_a_part_is_no_rotation_vector(run):
+    Path("t.csv").write_text("qx,qy,qz,qw\n0.1,0,0,\n0,0.1,0,\n")
+    assert "parts of a quaternion" in run("median", "t.csv", "--space", "so3").err
 
 
 def test_the_search(run, rng):

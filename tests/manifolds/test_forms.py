@@ -7,7 +7,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.linalg import logm, sqrtm
+from scipy.linalg import logm
 from scipy.spatial import transform
 from scipy.spatial.transform import Rotation
 
@@ -23,7 +23,7 @@ def rotation_residual(rotations, median):
 
 
 def test_every_form_of_rotations_gives_the_same_one(rng):
-    R = Rotation.random(rng=rng) * Rotation.from_rotvec(rng.normal(0, 0.5, (40, 3)))
+    R = samples.rotations(rng, 1, 2.0)[0] * Rotation.from_rotvec(rng.normal(0, 0.5, (40, 3)))
     median = gm.riemannian_median(R, "so3")
     assert median.single
     assert rotation_residual(R, median) < 1e-9
@@ -66,7 +66,7 @@ def test_rotation_objects_suit_a_fit_on_any_form(rng, form):
 
 
 def test_rotations_are_never_taken_for_plain_numbers(rng):
-    R = Rotation.random(5, rng=rng)
+    R = samples.rotations(rng, 5, 2.0)
     with pytest.raises(ValueError, match=r"riemannian_median\(X, 'so3'\)"):
         gm.geometric_median(R)
     with pytest.raises(ValueError, match="space='so3', so pass that"):
@@ -75,7 +75,7 @@ def test_rotations_are_never_taken_for_plain_numbers(rng):
 
 @pytest.mark.filterwarnings("error")
 def test_three_rows_of_three_numbers(rng):
-    matrix, vectors = Rotation.random(rng=rng).as_matrix(), rng.normal(0, 0.2, (3, 3))
+    matrix, vectors = samples.rotations(rng, 1, 2.0)[0].as_matrix(), rng.normal(0, 0.2, (3, 3))
     with pytest.warns(UserWarning, match="ambiguous.*taken as three rotation vectors"):
         found = gm.riemannian_median(matrix, "so3")
     assert_array_equal(found, gm.riemannian_median(matrix, "so3-rotvec"))
@@ -165,9 +165,13 @@ def cholesky_chart(X):
     return np.tril(L, -1) + np.diag(np.log(np.diag(L)))
 
 
+def root(A):
+    values, axes = np.linalg.eigh(A)
+    return axes * np.sqrt(values) @ axes.conj().T
+
+
 def bures(A, B):
-    root = sqrtm(A)
-    return np.sqrt(np.trace(A + B - 2 * sqrtm(root @ B @ root)).real)
+    return np.sqrt(np.trace(A + B - 2 * root(root(A) @ B @ root(A))).real)
 
 
 DISTANCES = {
