@@ -17,16 +17,17 @@ def written_out(rng, n, p):
 
 @pytest.mark.parametrize("p", WIDTHS)
 @pytest.mark.parametrize("n", [1, 7, 503])
-def test_moments_and_lengths_by_stratum(rng, n, p):
+@pytest.mark.parametrize("shape", [np.triu, lambda square: np.diag(square[0])])
+def test_moments_and_lengths_by_stratum(rng, n, p, shape):
     rows, Z = written_out(rng, n, p)
-    frame, whiteners = np.triu(rng.normal(size=(p + 1, p + 1))), rng.normal(size=(2, p + 1, 5))
-    strata, weights = rng.choice(np.uint8([0, 2, 5]), n), rng.exponential(size=n)
+    frame, whiteners = shape(rng.normal(size=(p + 1, p + 1))), rng.normal(size=(2, p + 1, 5))
+    strata, weights = rng.choice([0.0, 2.0, 5.0], n), rng.exponential(size=n)
     moments, framed = np.ones((6, p + 1, p + 1)), Z @ frame
     lengths = rows.by_stratum(strata, 6, frame, weights, moments, whiteners)
     for k, found in enumerate(moments):
         assert_allclose(found, 1 + (framed.T * weights * (strata == k)) @ framed, atol=1e-9)
     assert_allclose(
-        lengths, np.sum(np.einsum("ij,ijk->ik", framed, whiteners[strata // 3]) ** 2, 1)
+        lengths, np.sum(np.einsum("ij,ijk->ik", framed, whiteners[1 * (strata > 2)]) ** 2, 1)
     )
     assert_allclose(products(Z, weights), (Z.T * weights) @ Z, atol=1e-10)
 

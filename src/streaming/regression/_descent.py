@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core._types import Floats
+from ...core.kernels._jit import read_only
+from ._kernels import write_rough_slopes, write_terms
 from ._products import products
 from ._region import Region
 
@@ -35,12 +37,15 @@ class Descent(NamedTuple):
 
 def logistic_terms(scores: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
     """Each row's loss and its two derivatives, with their digits far into the tails."""
-    signs = 1 - 2 * y
-    wrong, odds = scores * signs, np.exp(-np.abs(scores))
-    sure = 1 / (1 + odds)
-    doubt = odds * sure
-    slopes = np.where(wrong > 0, sure, doubt) * signs
-    return np.maximum(wrong, 0) + np.log1p(odds), slopes, doubt * sure
+    terms = np.empty((3, len(y)))
+    np.exp(np.copysign(scores, -1.0, out=terms[0]), out=terms[0])
+    write_terms(scores, read_only(np.ascontiguousarray(y)), terms)
+    return terms[0], terms[1], terms[2]
+
+
+def rough_slopes(scores: Floats, y: Floats) -> Floats:
+    write_rough_slopes(scores, y, slopes := np.empty(len(y)))
+    return slopes
 
 
 def sweep(Z: Floats, y: Floats, weights: Floats, point: Floats, step: Floats) -> Sweep:

@@ -5,6 +5,7 @@ chance. So sums over the sample are unbiased, however the importance is chosen f
 been seen.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from ._products import Design
 # Rows of `notes`. SLOPE is the loss's derivative that the row added to the stream's batch sums.
 TARGET, OWN_WEIGHT, STANDS_FOR, PLACE, SLOPE, STRATUM = range(6)
 _STAYING = 0.6  # share of the room that is still taken after thinning
-_SHORT = 512
+_SHORT, _PIECE = 512, 4096  # rows
 
 
 def room_for(memory: int, p: int) -> int:
@@ -51,8 +52,27 @@ class Kept:
     def is_whole(self) -> bool:
         return self.threshold == 0.0
 
-    def joined(self) -> tuple[Floats, Floats]:
-        return _join(self.parts)
+    def notes(self) -> Floats:
+        """A copy of all the notes."""
+        return np.concatenate([notes for _, notes in self.parts], axis=1)
+
+    def pieces(self) -> Iterator[tuple[slice, Floats]]:
+        """Places and rows, some thousands at a time: a copy of all would double the memory."""
+        first, waiting = 0, []
+        for number, (rows, _) in enumerate(self.parts, 1):
+            waiting.append(rows)
+            if (count := sum(map(len, waiting))) >= _PIECE or number == len(self.parts):
+                yield slice(first, first + count), np.concatenate(waiting) if waiting[1:] else rows
+                first, waiting = first + count, []
+
+    def times(self, matrix: Floats, stride: int = 1) -> Floats:
+        """rows[::stride]·matrix, which may be a vector."""
+        out, first = np.empty((-(-len(self) // stride), *matrix.shape[1:])), 0
+        for rows, _ in self.parts:
+            chosen = rows[-first % stride :: stride]
+            np.matmul(chosen, matrix, out=out[-(-first // stride) :][: len(chosen)])
+            first += len(rows)
+        return out
 
     def offered(self, rows: Design, notes: Floats, importance: Floats | float = 1.0) -> "Kept":
         """With those of the rows that stay."""
@@ -60,26 +80,21 @@ class Kept:
         if not self.is_whole:
             rng, chances = thaw(random), notes[STANDS_FOR] * importance / self.threshold
             stays = np.flatnonzero(rng.random(len(stays)) < chances)
-            random, notes = freeze(rng), notes[:, stays]
+            random, notes = freeze(rng), notes.take(stays, axis=1)
             notes[STANDS_FOR] /= np.minimum(chances[stays], 1.0)
         parts = (*self.parts, (rows.rows(stays), notes))
         if len(parts) > 1 and len(parts[-2][0]) < _SHORT:
-            parts = (*parts[:-2], _join(parts[-2:]))
+            both, their_notes = zip(*parts[-2:], strict=True)
+            parts = (*parts[:-2], (np.concatenate(both), np.concatenate(their_notes, axis=1)))
         return replace(self, random=random, parts=parts)
 
-    def thinned(
-        self, rows: Floats, notes: Floats, importance: Floats | float = 1.0, share: float = _STAYING
-    ) -> "Kept":
-        """With a sample of these rows, which are all that it holds, in their place."""
+    def thinned(self, notes: Floats, importance: Floats, share: float = _STAYING) -> "Kept":
+        """With a sample of its rows, which get these notes."""
         sizes, wanted = np.sort(notes[STANDS_FOR] * importance)[::-1], int(share * self.room)
         # The k largest are sure to stay, and the others share the rest of the room.
         thresholds = np.cumsum(sizes[::-1])[::-1][:wanted] / np.arange(wanted, 0, -1)
         threshold = float(thresholds[np.argmax(sizes[:wanted] <= thresholds)])
-        return replace(self, parts=(), threshold=threshold).offered(Design(rows), notes, importance)
-
-
-def _join(parts: tuple[tuple[Floats, Floats], ...]) -> tuple[Floats, Floats]:
-    if len(parts) == 1:
-        return parts[0]
-    rows, notes = zip(*parts, strict=True)
-    return np.concatenate(rows), np.concatenate(notes, axis=1)
+        kept = replace(self, parts=(), threshold=threshold)
+        for places, rows in self.pieces():
+            kept = kept.offered(Design(rows), notes[:, places], importance[places])
+        return kept

@@ -46,7 +46,8 @@ class LeastSquares:
         own = Design.of(rows)
         table = replace(table.scoring(own, notes), kept=table.kept.offered(own, notes))
         if table.is_due(batch):
-            table = replace(table, kept=table.kept.thinned(*table.kept.joined()))
+            kept = table.kept.thinned(table.kept.notes(), np.ones(len(table.kept)))
+            table = replace(table, kept=kept)
         return replace(state, table=table)
 
     def _free(self) -> Fit:

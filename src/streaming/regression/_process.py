@@ -23,7 +23,16 @@ from ...core.kernels._jit import helper, inlined, kernel, read_only
 from ...core.kernels._simd import LANES
 from ...core.kernels._vectors import assign, combine, norm, padded, padded_zeros
 from .._stream import Batch, require_finite
-from ..standardizer._moments import MEAN, ROWS, SHARE_SQUARES, VARIANCE, Moments, count_in
+from ..standardizer._moments import (
+    MEAN,
+    ROWS,
+    SHARE_SQUARES,
+    VARIANCE,
+    Moments,
+    blend_in,
+    count_in,
+    weigh,
+)
 from ._audit import Audit
 from ._constraints import FREE, OWN, project
 from ._model import LabelOrder, Model
@@ -110,11 +119,7 @@ def _take_steps(
     p, iterate, rate, level = X.shape[1], path[ITERATE], 0.0, -1.0
     for first in range(0, len(X), batch_size):
         part = slice(first, first + batch_size)
-        size, weight, squares = len(y[part]), 0.0, 0.0
-        for w in weights[part]:
-            weight += w
-        for w in weights[part]:
-            squares += (w / weight) * (w / weight)
+        size, (weight, squares) = len(y[part]), weigh(weights[part])
         for j in range(0, p, LANES):
             variance = simd.load(values[VARIANCE], j, LANES) / (1.0 - counts[SHARE_SQUARES])
             inverse = simd.where(variance > 0.0, 1.0 / simd.sqrt(variance), 0.0)
@@ -153,10 +158,7 @@ def _take_steps(
             beta = count_in(counts, 1.0 * size, weight, squares, fading)
             for j in range(0, p, LANES):
                 gap = simd.load(work[_GAPS], j, LANES) / weight
-                variance = (1.0 - beta) * simd.load(values[VARIANCE], j, LANES)
-                variance += beta * (simd.load(work[_SQUARES], j, LANES) / weight - beta * gap * gap)
-                simd.store(values[VARIANCE], j, LANES, variance)
-                simd.store(values[MEAN], j, LANES, simd.load(values[MEAN], j, LANES) + beta * gap)
+                blend_in(values, j, beta, gap, simd.load(work[_SQUARES], j, LANES) / weight)
 
 
 @stored("process-plan")

@@ -13,10 +13,9 @@ from ...core.kernels._jit import read_only
 from ...core.kernels._simd import LANES
 from ...core.kernels._vectors import padded, padded_zeros
 from . import _kernels as kernels
-from ._span import design
 
 _MOST_COLUMNS = 64
-_NO_ORIGIN, NO_MATRICES = np.empty(0), np.empty((0, 0, 0))
+_NO_ORIGIN, _NO_FRAME, NO_MATRICES = np.empty(0), np.empty((0, 0)), np.empty((0, 0, 0))
 
 
 class Design(NamedTuple):
@@ -30,21 +29,24 @@ class Design(NamedTuple):
         return cls(read_only(np.ascontiguousarray(X, np.float64)), origin)
 
     def rows(self, chosen: Array) -> Floats:
-        X = self.X.take(chosen, axis=0)
-        return design(X, self.origin) if self.origin.size else X
+        if not self.origin.size:
+            return self.X.take(chosen, axis=0)
+        out = np.empty((len(chosen), len(self.origin) + 1))
+        kernels.write_rows(self.X, self.origin, chosen, out)
+        return out
 
     def scores(self, coefficients: Floats) -> Floats:
         if not self.origin.size:
             return self.X @ coefficients
-        out, slopes = np.empty(len(self.X)), padded(coefficients[1:])
-        kernels.write_scores(self.X, padded(self.origin), slopes, coefficients[0], out)
+        out = np.empty(len(self.X))
+        kernels.write_scores(self.X, self.origin, np.array(coefficients), out)
         return out
 
     def added_to(self, sums: BatchSums, factors: Floats) -> BatchSums:
         """With each row times its factor. Rows that must share a batch are summed first."""
         (n, p), skip = self.X.shape, min(self.origin.size, 1)
         size = math.gcd(sums.size, sums.n_rows, n, 64)
-        parts, origin = padded_zeros(n // size, p), padded(self.origin if skip else np.zeros(p))
+        parts, origin = padded_zeros(n // size, p), self.origin if skip else np.zeros(p)
         kernels.write_sums(self.X, origin, factors, size, parts)
         parts = np.column_stack([*[factors.reshape(-1, size).sum(axis=1)] * skip, parts[:, :p]])
         found = BatchSums(sums.sums, sums.size // size, sums.n_rows // size).add(parts)
@@ -52,7 +54,7 @@ class Design(NamedTuple):
 
     def by_stratum(
         self,
-        strata: Array,
+        strata: Floats,
         count: int,
         frame: Floats,
         weights: Floats,
@@ -64,21 +66,21 @@ class Design(NamedTuple):
         Returns the squared lengths of rows·frame·whitener, if there are two `whiteners`: one for
         each half of the strata.
         """
-        order, ends = np.argsort(strata, kind="stable"), np.zeros(count + 1, np.int64)
-        np.cumsum(np.bincount(strata, minlength=count), out=ends[1:])
-        roots, found = np.sqrt(weights[order]), np.empty(len(order) * bool(len(whiteners)))
-        if len(frame) <= _MOST_COLUMNS:
-            runs = order * self.X.shape[1], ends, roots
-            matrices = padded(frame), padded(whiteners)
-            kernels.take_in(
-                self.X, self.origin, *runs, *matrices, *_room(len(frame)), moments, found
-            )
+        (n, p), q, ends = self.X.shape, len(frame), np.zeros(count + 1, np.int64)
+        (starts, ranks), roots = np.empty((2, n), np.int64), np.empty(n)
+        kernels.sort_rows(strata, weights, p, ends, starts, roots, ranks)
+        found, is_diagonal = np.empty(n * bool(len(whiteners))), np.count_nonzero(frame) == q
+        if q <= _MOST_COLUMNS:
+            scales = frame.diagonal().copy() if is_diagonal else np.ones(q)
+            maps = scales, _NO_FRAME if is_diagonal else padded(frame), padded(whiteners)
+            runs = starts, ends, roots
+            kernels.take_in(self.X, self.origin, *runs, *maps, *_room(q), moments, found)
         else:
             with np.errstate(all="ignore"):
-                _take_in_wide(self.rows(order) @ frame, ends, roots, whiteners, moments, found)
-        lengths = np.empty_like(found)
-        lengths[order[: len(found)]] = np.fmin(found, 1e100)
-        return lengths
+                rows = self.rows(starts // p)
+                framed = rows * frame.diagonal() if is_diagonal else rows @ frame
+                _take_in_wide(framed, ends, roots, whiteners, moments, found)
+        return np.fmin(found, 1e100).take(ranks[: len(found)])
 
 
 def _take_in_wide(
@@ -104,6 +106,6 @@ def products(Z: Floats, weights: Floats) -> Floats:
         scaled = Z * roots[:, np.newaxis]
         return scaled.T @ scaled
     runs, found = (np.arange(n) * q, np.array([0, n]), roots), np.zeros((1, q, q))
-    skipped = np.empty((0, 0)), NO_MATRICES
+    skipped = np.ones(q), _NO_FRAME, NO_MATRICES
     kernels.take_in(Design.of(Z).X, _NO_ORIGIN, *runs, *skipped, *_room(q), found, np.empty(0))
     return found[0]

@@ -7,13 +7,21 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.special import expit
 
 from ...core._checkpoint import stored
 from ...core._types import Floats
 from .._stream import Batch
 from ..standardizer._moments import ROWS, WEIGHT
-from ._descent import Descent, Sweep, descend, inverse_root, logistic_terms, sweep, total
+from ._descent import (
+    Descent,
+    Sweep,
+    descend,
+    inverse_root,
+    logistic_terms,
+    rough_slopes,
+    sweep,
+    total,
+)
 from ._guide import Guide
 from ._kept import OWN_WEIGHT, SLOPE, STANDS_FOR, STRATUM, TARGET, first_notes
 from ._model import Model
@@ -27,11 +35,10 @@ _TOL = 1e-9  # the last step is this small in squared standard errors, and the n
 
 
 class _Problem(NamedTuple):
-    """The kept rows, and the basis to fit them in."""
+    """The basis to fit the kept rows in, and their notes."""
 
     span: Span
     basis: Floats
-    rows: Floats
     notes: Floats
 
 
@@ -74,8 +81,7 @@ class SampledLogistic:
 
     def _thinned(self) -> "SampledLogistic":
         table, problem = self.table, self._problem()
-        rows, notes = Design.of(problem.rows), problem.notes.copy()
-        axes, y = None, notes[TARGET]
+        notes, axes = problem.notes, None
         if all(self.has_labels):
             coefficients = problem.basis @ self._rough(problem, self._stride(problem))
         else:
@@ -83,18 +89,21 @@ class SampledLogistic:
             axes = self._principal_axes() if self.guide is None else self.guide.axes
         strata = self.strata or Strata.empty(problem.span.frame())
         if self.strata is None:
-            _place(rows, notes, strata, coefficients, axes)
-            table, strata = table.scoring(rows, notes), strata.after(rows, notes)[0]
+            for places, piece in table.kept.pieces():
+                rows, own = Design.of(piece), notes[:, places]
+                _place(rows, own, strata, coefficients, axes)
+                table, strata = table.scoring(rows, own), strata.after(rows, own)[0]
         elif axes is None:
             strata, homes = strata.regrouped(coefficients)
             notes[STRATUM] = homes[notes[STRATUM].astype(np.intp)]
         guide = Guide.of(coefficients, strata, axes)
-        leverages = strata.leverages(rows, notes, guide.whiteners)
-        slopes = expit(rows.scores(coefficients)) - y
+        leverages, slopes = np.empty((2, len(table.kept)))
+        for places, piece in table.kept.pieces():
+            rows, own = Design.of(piece), notes[:, places]
+            leverages[places] = strata.leverages(rows, own, guide.whiteners)
+            slopes[places] = rough_slopes(rows.scores(coefficients), own[TARGET])
         guide = guide.scaled(leverages, slopes, notes[STANDS_FOR])
-        thin = functools.partial(
-            table.kept.thinned, rows.X, notes, guide.importance(leverages, slopes)
-        )
+        thin = functools.partial(table.kept.thinned, notes, guide.importance(leverages, slopes))
         # Without a fit, thinning is cheap and blind, so it is done little and often.
         kept = thin() if axes is None else thin(0.95)
         return replace(self, table=replace(table, kept=kept), strata=strata, guide=guide)
@@ -106,8 +115,7 @@ class SampledLogistic:
 
     def _problem(self) -> _Problem:
         span = Span.of(self._root(), self.table.origin)
-        basis, (rows, notes) = self.table.basis(span), self.table.kept.joined()
-        return _Problem(span, basis, rows, notes)
+        return _Problem(span, self.table.basis(span), self.table.kept.notes())
 
     def _root(self) -> Floats:
         return self.root if self.strata is None else self.strata.root()
@@ -124,11 +132,11 @@ class SampledLogistic:
     @staticmethod
     def _stride(problem: _Problem) -> int:
         """Where a rough fit will do, it needs no more rows than this leaves."""
-        return max(1, len(problem.rows) // max(10_000, 400 * len(problem.basis)))
+        return max(1, problem.notes.shape[1] // max(10_000, 400 * len(problem.basis)))
 
     def _rough(self, problem: _Problem, stride: int = 1) -> Floats:
         """A finite point near the maximum for the kept rows, or for one in `stride` of them."""
-        Z, notes = problem.rows[::stride] @ problem.basis, problem.notes[:, ::stride].copy()
+        Z, notes = self.table.kept.times(problem.basis, stride), problem.notes[:, ::stride]
         ridge = _RIDGE * self._unit
         start: Floats = np.zeros(Z.shape[1])
         if self.guide is not None:
@@ -150,10 +158,10 @@ class SampledLogistic:
         return self._descend(loss, start, tol, 30).point
 
     def _fit(self) -> Fit:
-        problem = span, basis, rows, notes = self._problem()
-        Z = rows @ basis
-        plain = functools.partial(sweep, Z, notes[TARGET], notes[STANDS_FOR])
+        problem = span, basis, notes = self._problem()
         start, n_rows = self._rough(problem, self._stride(problem)), self.table.n_rows
+        Z = self.table.kept.times(basis)
+        plain = functools.partial(sweep, Z, notes[TARGET], notes[STANDS_FOR])
         tol = _TOL if self.strata is None else n_rows / len(Z)
         found = self._descend(plain, start, tol, 200)
         if self.strata is None or found.escape is not None:
@@ -232,7 +240,7 @@ def _place(
         notes[STRATUM] = strata.of(scores, y)
     else:
         notes[STRATUM] = strata.cells_of(np.column_stack([rows.scores(a) for a in axes.T]), y)
-    notes[SLOPE] = expit(scores) - y
+    notes[SLOPE] = rough_slopes(scores, y)
 
 
 def _as_fit(found: Descent, span: Span, basis: Floats, is_sampled: bool) -> Fit:

@@ -14,6 +14,7 @@ from .._stream import require_finite
 
 _REDUNDANT = 1e-7  # share of a column that earlier ones leave unexplained; R's lm has the same
 _ROUNDING = 1e-14  # of the column's size before centring
+_MILD = 10.0  # a column's size over what the others leave of it; cross products lose its square
 
 
 def first_origin(X: Array) -> Floats:
@@ -82,7 +83,14 @@ class Span(NamedTuple):
         return cls(basis, np.flatnonzero(~counts), makeup, np.flatnonzero(~counts | parts.any(1)))
 
     def frame(self) -> Floats:
-        """An upper triangular basis of all columns: a redundant one may yet prove not to be."""
+        """An upper triangular basis of all columns: a redundant one may yet prove not to be.
+
+        Columns that are far from collinear are only scaled, which saves a product for each row.
+        """
+        if not self.redundant.size:
+            sizes = np.linalg.norm(np.linalg.inv(self.basis), axis=0)
+            if np.linalg.norm(self.basis * sizes[:, np.newaxis], axis=1).max() < _MILD:
+                return np.diag(1 / sizes)
         frame = np.eye(len(self.basis))
         frame[:, self.redundant] -= self.makeup
         frame[:, np.setdiff1d(np.arange(len(frame)), self.redundant)] = self.basis

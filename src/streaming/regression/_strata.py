@@ -67,7 +67,7 @@ class Strata:
         return self._through(rows, notes, NO_MATRICES, whiteners)
 
     def _through(self, rows: Design, notes: Floats, moments: Floats, whiteners: Floats) -> Floats:
-        own, count = notes[STRATUM].astype(np.uint8), len(self.moments)
+        own, count = notes[STRATUM], len(self.moments)
         return rows.by_stratum(own, count, self.frame, notes[OWN_WEIGHT], moments, whiteners)
 
     def root(self) -> Floats:

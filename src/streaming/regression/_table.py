@@ -77,7 +77,7 @@ class Table:
 
     def counting(self, batch: Batch) -> "Table":
         origin = self.origin if self.n_rows else first_origin(batch.X)
-        return replace(self, origin=origin, moments=self.moments.absorb(batch))
+        return replace(self, origin=origin, moments=self.moments.absorb_block(batch))
 
     def scoring(self, rows: Design, notes: Floats) -> "Table":
         return replace(self, sums=rows.added_to(self.sums, notes[OWN_WEIGHT] * notes[SLOPE]))
@@ -142,11 +142,11 @@ class Table:
         factor, centre = self._public(fit.root), self._public(fit.coefficients)
         counts = ~np.isin(np.arange(len(centre)), fit.redundant - 1)
         found = Uncertainty(centre, factor, fit.unit, math.inf, freedom=fit.freedom)
-        rows, notes = self.kept.joined()
+        notes = self.kept.notes()
         # Residuals that are only rounding say nothing about the rows.
         if fit.freedom == math.inf or fit.unit > 1e-12 * np.abs(notes[TARGET]).max():
-            now = slopes(rows @ fit.coefficients, notes[TARGET])
-            sums = self._batch_sums(rows, notes, now) @ fit.root.T @ factor / fit.unit
+            now = slopes(self.kept.times(fit.coefficients), notes[TARGET])
+            sums = self._batch_sums(notes, now) @ fit.root.T @ factor / fit.unit
             if dependence == "serial":
                 if len(sums) < 2 * counts.sum() and self.n_rows == len(sums):
                     return "dependence='serial' needs at least two rows for each coefficient"
@@ -158,7 +158,9 @@ class Table:
                 found = found.doubted(run.doubt)
             else:
                 shares = notes[STANDS_FOR] * notes[OWN_WEIGHT] * (now / fit.unit) ** 2
-                squares = shares[:, np.newaxis] * (rows @ fit.root.T @ factor) ** 2
+                squares = self.kept.times(fit.root.T @ factor)
+                squares *= squares
+                squares *= shares[:, np.newaxis]
                 # A sample can miss the few largest residuals.
                 least = np.sum(factor**2, axis=0) * notes[OWN_WEIGHT].mean()
                 places = notes[PLACE] / self.n_rows
@@ -167,15 +169,18 @@ class Table:
             found = found.plus(self._public(fit.blur))
         return replace(found, factor=np.where(counts, found.factor, np.nan))
 
-    def _batch_sums(self, rows: Floats, notes: Floats, slopes: Floats) -> Floats:
+    def _batch_sums(self, notes: Floats, slopes: Floats) -> Floats:
         """Of the gradients at the final fit. The sample tells how much they have changed."""
         if self.kept.is_whole:
-            gradients = rows * (notes[OWN_WEIGHT] * slopes)[:, np.newaxis]
-            return BatchSums.empty(rows.shape[1]).add(gradients).sums
-        changes = rows * (notes[STANDS_FOR] * (slopes - notes[SLOPE]))[:, np.newaxis]
-        sums, batches = self.sums.sums.copy(), notes[PLACE].astype(np.int64) // self.sums.size
-        firsts = np.flatnonzero(np.diff(batches, prepend=-1))
-        sums[batches[firsts]] += np.add.reduceat(changes, firsts)
+            found, factors = BatchSums.empty(len(self.names) + 1), notes[OWN_WEIGHT] * slopes
+            for places, rows in self.kept.pieces():
+                found = found.add(rows * factors[places, np.newaxis])
+            return found.sums
+        sums, changes = self.sums.sums.copy(), notes[STANDS_FOR] * (slopes - notes[SLOPE])
+        for places, rows in self.kept.pieces():
+            batches = notes[PLACE, places].astype(np.int64) // self.sums.size
+            firsts = np.flatnonzero(np.diff(batches, prepend=-1))
+            sums[batches[firsts]] += np.add.reduceat(rows * changes[places, np.newaxis], firsts)
         return sums
 
 
