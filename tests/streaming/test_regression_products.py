@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import expit, log_expit
 
 from geomedian.core._serial import BatchSums
+from geomedian.streaming.regression._descent import logistic_terms, rough_slopes
 from geomedian.streaming.regression._products import Design, products
 
 WIDTHS = [1, 3, 8, 20, 63, 64]
@@ -41,3 +43,13 @@ def test_scores_and_batch_sums(rng, p):
         assert (found.size, found.n_rows) == (expected.size, expected.n_rows)
         assert_allclose(found.sums, expected.sums, atol=1e-10)
         assert_allclose(rows.scores(Z[0]), Z @ Z[0], atol=1e-10)
+
+
+@pytest.mark.parametrize("label", [0.0, 1.0])
+def test_logistic_terms_keep_their_digits_in_the_tails(label):
+    sizes = np.geomspace(1e-9, 700, 101)
+    scores, y, sign = np.r_[-sizes, 0, sizes], np.full(203, label), 1 - 2 * label
+    slopes = sign * expit(sign * scores)
+    expected = -log_expit(-sign * scores), slopes, expit(scores) * expit(-scores)
+    assert_allclose(logistic_terms(scores, y), expected, rtol=1e-14)
+    assert_allclose(rough_slopes(scores, y), slopes, atol=1e-4)

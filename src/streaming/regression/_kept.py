@@ -18,7 +18,6 @@ from ._products import Design
 
 # Rows of `notes`. SLOPE is the loss's derivative that the row added to the stream's batch sums.
 TARGET, OWN_WEIGHT, STANDS_FOR, PLACE, SLOPE, STRATUM = range(6)
-_STAYING = 0.6  # share of the room that is still taken after thinning
 _SHORT, _PIECE = 512, 4096  # rows
 
 
@@ -88,8 +87,8 @@ class Kept:
             parts = (*parts[:-2], (np.concatenate(both), np.concatenate(their_notes, axis=1)))
         return replace(self, random=random, parts=parts)
 
-    def thinned(self, notes: Floats, importance: Floats, share: float = _STAYING) -> "Kept":
-        """With a sample of its rows, which get these notes."""
+    def thinned(self, notes: Floats, importance: Floats, share: float) -> "Kept":
+        """With a sample of its rows that takes this share of the room. They get these notes."""
         sizes, wanted = np.sort(notes[STANDS_FOR] * importance)[::-1], int(share * self.room)
         # The k largest are sure to stay, and the others share the rest of the room.
         thresholds = np.cumsum(sizes[::-1])[::-1][:wanted] / np.arange(wanted, 0, -1)

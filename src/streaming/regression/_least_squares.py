@@ -46,7 +46,7 @@ class LeastSquares:
         own = Design.of(rows)
         table = replace(table.scoring(own, notes), kept=table.kept.offered(own, notes))
         if table.is_due(batch):
-            kept = table.kept.thinned(table.kept.notes(), np.ones(len(table.kept)))
+            kept = table.kept.thinned(table.kept.notes(), np.ones(len(table.kept)), 0.6)
             table = replace(table, kept=kept)
         return replace(state, table=table)
 

@@ -99,6 +99,12 @@ def _room(q: int) -> tuple[Floats, Floats]:
     return padded_zeros(q + LANES, kernels.LINE), np.zeros((q + LANES, q + LANES))
 
 
+def lengths(Z: Floats, matrix: Floats) -> Floats:
+    """Those of the rows of Z·matrix, which is never written out whole."""
+    parts = (Z[first : first + 2048] @ matrix for first in range(0, len(Z), 2048))
+    return np.sqrt(np.concatenate([np.einsum("ij,ij->i", part, part) for part in parts]))
+
+
 def products(Z: Floats, weights: Floats) -> Floats:
     """Σ weight·z·zᵀ, for weights that are not negative."""
     (n, q), roots = Z.shape, np.sqrt(weights)

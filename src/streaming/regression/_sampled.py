@@ -1,6 +1,7 @@
 """Logistic regression in one pass: exact while the rows fit, and then strata and a sample."""
 
 import functools
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -31,6 +32,7 @@ from ._strata import Corrected, Strata
 from ._table import Fit, Table
 
 _RIDGE = 0.3  # in rows: it keeps the guide finite while the classes are separated
+_SMALL = 1 << 18  # numbers in the kept rows and their notes
 _TOL = 1e-9  # the last step is this small in squared standard errors, and the next its square
 
 
@@ -72,7 +74,10 @@ class SampledLogistic:
         else:
             _place(rows, notes, self.strata, self.guide.coefficients, self.guide.axes)
             strata, leverages = self.strata.after(rows, notes, self.guide.whiteners)
-            kept = table.kept.offered(rows, notes, self.guide.importance(leverages, notes[SLOPE]))
+            importance = self.guide.importance(leverages, notes[SLOPE])
+            # A short block ends the stream, so its rows need make no room for later ones.
+            is_last = len(batch) < self.block_rows
+            kept = table.kept.offered(rows, notes, math.inf if is_last else importance)
             table = replace(table.scoring(rows, notes), kept=kept)
             state = replace(state, table=table, strata=strata)
         if len(batch) < self.block_rows and self.strata is not None:
@@ -81,12 +86,20 @@ class SampledLogistic:
 
     def _thinned(self) -> "SampledLogistic":
         table, problem = self.table, self._problem()
-        notes, axes = problem.notes, None
-        if all(self.has_labels):
-            coefficients = problem.basis @ self._rough(problem, self._stride(problem))
-        else:
-            coefficients = np.zeros(len(problem.basis))
+        _, basis, notes = problem
+        axes, Z = None, None
+        if not all(self.has_labels):
+            point = np.zeros(basis.shape[1])
             axes = self._principal_axes() if self.guide is None else self.guide.axes
+        else:
+            point = self._rough(problem, self._stride(problem))
+            # A small sample needs more care, and can afford it.
+            Z = table.kept.times(basis) if table.kept.room * (len(basis) + 6) <= _SMALL else None
+        if Z is not None and self.strata is not None:
+            loss = Corrected.near(point, Z, notes, basis, self.strata)
+            better = self._descend(loss.sweep, point, 1.0, 5)
+            point = better.point if better.is_done and better.escape is None else point
+        coefficients = basis @ point
         strata = self.strata or Strata.empty(problem.span.frame())
         if self.strata is None:
             for places, piece in table.kept.pieces():
@@ -103,9 +116,15 @@ class SampledLogistic:
             leverages[places] = strata.leverages(rows, own, guide.whiteners)
             slopes[places] = rough_slopes(rows.scores(coefficients), own[TARGET])
         guide = guide.scaled(leverages, slopes, notes[STANDS_FOR])
-        thin = functools.partial(table.kept.thinned, notes, guide.importance(leverages, slopes))
-        # Without a fit, thinning is cheap and blind, so it is done little and often.
-        kept = thin() if axes is None else thin(0.95)
+        importance = guide.importance(leverages, slopes)
+        if Z is not None:  # half of the sample goes to the rows that their lines miss most
+            loss = Corrected.near(point, Z, notes, basis, strata)
+            errors = np.abs(loss.missed(point)) * loss.reaches
+            mean = max(np.average(errors, weights=notes[STANDS_FOR]), 1e-300)
+            importance = importance / 2 + errors / mean
+        # Where thinning is cheap it is done little and often. Without a fit, it is also blind.
+        share = 0.95 if axes is not None else 0.6 if Z is None else 0.9
+        kept = table.kept.thinned(notes, importance, share)
         return replace(self, table=replace(table, kept=kept), strata=strata, guide=guide)
 
     def _principal_axes(self) -> Floats:

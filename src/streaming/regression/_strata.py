@@ -6,6 +6,7 @@ strata and lines, and the lines are drawn at the end: so the order of the rows c
 but no row is tied to the fit of the time when it came.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,9 +16,9 @@ from scipy.special import ndtr
 from ...core._checkpoint import stored
 from ...core._types import Array, Floats
 from .._stream import require_finite
-from ._descent import Sweep, logistic_terms
+from ._descent import Sweep, inverse_root, logistic_terms
 from ._kept import OWN_WEIGHT, STANDS_FOR, STRATUM, TARGET
-from ._products import NO_MATRICES, Design, products
+from ._products import NO_MATRICES, Design, lengths, products
 from ._span import square_root
 
 _WIDE = 0.7  # deviation of the scores beyond which a stratum is kept apart from the narrow ones
@@ -98,10 +99,11 @@ class Corrected(NamedTuple):
 
     Z: Floats
     notes: Floats
+    leverages: Floats  # of each row on its own line
+    reaches: Floats  # how far a row moves the fit for each unit of slope, in standard errors
     lines: Floats  # a and b, for each row of the sample
     linear: Floats  # the exact sum of all rows' a·score + b·score²/2 is a quadratic
     quadratic: Floats
-    leverages: Floats  # of each row on its own line
     surplus: Floats  # of `quadratic` over the sample's estimate of it
 
     @classmethod
@@ -109,13 +111,18 @@ class Corrected(NamedTuple):
         cls, point: Floats, Z: Floats, notes: Floats, basis: Floats, strata: Strata
     ) -> "Corrected":
         own, count = notes[STRATUM].astype(np.intp), len(strata.moments)
-        # Least squares, with a row's weight in the variance. Two more points, a deviation from the
-        # exact mean, give a line to a stratum of which few rows or none are left.
-        shares = notes[STANDS_FOR] * (notes[STANDS_FOR] - notes[OWN_WEIGHT])
+        scores = Z @ point
+        hessian = products(Z, notes[STANDS_FOR] * logistic_terms(scores, notes[TARGET])[2])
+        reaches = lengths(Z, inverse_root(hessian).T)
+        # Least squares, with a row's weight in the variance of the fit. Two more points, a
+        # deviation from the exact mean, give a line to a stratum of which few rows or none are
+        # left. They fade as rows are many: in a skewed stratum they lie where no row does.
+        shares = notes[STANDS_FOR] * (notes[STANDS_FOR] - notes[OWN_WEIGHT]) * reaches**2
         shares = shares / max(shares.max(), 1e-300)
-        typical = np.bincount(own, shares, count) / np.maximum(np.bincount(own, None, count), 1)
+        sizes = np.maximum(np.bincount(own, None, count), 1)
+        typical = np.bincount(own, shares, count) / sizes**2
         means, deviations = strata.spreads(basis @ point)
-        scores = np.concatenate([Z @ point, means - deviations, means + deviations])
+        scores = np.concatenate([scores, means - deviations, means + deviations])
         homes = np.concatenate([own, *[np.arange(count)] * 2])
         shares = np.concatenate([shares, *[np.where(typical > 0, typical, 1.0)] * 2])
         slopes = logistic_terms(scores, strata.labels[homes])[1]
@@ -133,7 +140,10 @@ class Corrected(NamedTuple):
         lines, linear = np.array([a[own], b[own]]), a @ strata.moments[:, 0] @ framed
         surplus = quadratic - products(Z, notes[STANDS_FOR] * lines[1])
         leverages = np.minimum(leverages[: len(Z)], 0.8)
-        return cls(Z, notes, lines, linear, quadratic, leverages, surplus)
+        # Any multiple of the lines is unbiased, and a small one is sure to leave the loss convex.
+        part = next((t for t in (1.0, 0.5, 0.25) if _is_convex(hessian + t * surplus)), 0.0)
+        terms = lines, linear, quadratic, surplus
+        return cls(Z, notes, leverages, reaches, *(part * term for term in terms))
 
     def sweep(self, point: Floats, step: Floats) -> Sweep:
         Z, weights, (a, b) = self.Z, self.notes[STANDS_FOR], self.lines
@@ -141,14 +151,22 @@ class Corrected(NamedTuple):
         losses, slopes, bends = logistic_terms(scores, self.notes[TARGET])
         loss = weights @ (losses - scores * (a + b * scores / 2)) + point @ (self.linear + turn / 2)
         gradient = (weights * (slopes - a - b * scores)) @ Z + self.linear + turn
-        hessian = products(Z, weights * bends)
-        if np.linalg.eigvalsh(hessian + self.surplus)[0] > 0:
-            hessian += self.surplus
-        return Sweep(float(loss), gradient, hessian)
+        hessian = products(Z, weights * bends) + self.surplus
+        # Far from where the lines were drawn, the estimate can fall without end.
+        return Sweep(float(loss) if _is_convex(hessian) else math.inf, gradient, hessian)
+
+    def missed(self, point: Floats) -> Floats:
+        """By how much each row's line misses the derivative of its loss."""
+        (a, b), scores = self.lines, self.Z @ point
+        return logistic_terms(scores, self.notes[TARGET])[1] - a - b * scores
 
     def noise(self, point: Floats) -> Floats:
         """The covariance that sampling gives the gradient."""
-        (a, b), scores, weights = self.lines, self.Z @ point, self.notes[STANDS_FOR]
-        missed = logistic_terms(scores, self.notes[TARGET])[1] - a - b * scores
-        missed /= 1 - self.leverages  # as if each row had no say in its line
+        weights = self.notes[STANDS_FOR]
+        missed = self.missed(point) / (1 - self.leverages)  # as if each row had no say in its line
         return products(self.Z, weights * (weights - self.notes[OWN_WEIGHT]) * missed**2)
+
+
+def _is_convex(hessian: Floats) -> bool:
+    values = np.linalg.eigvalsh(hessian)
+    return bool(values[0] > -1e-12 * values[-1])
