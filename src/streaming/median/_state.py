@@ -20,7 +20,8 @@ from ._equation import Equation, column_norms
 from ._errors import errors_of
 from ._fading import faded, still_felt
 from ._kernels import widen
-from ._strata import Strata, View, regroup
+from ._regroup import regroup
+from ._strata import Strata, View
 
 DEFAULT_MEMORY = 8_000_000
 MOST_INFERENCE_COLUMNS = 1024
