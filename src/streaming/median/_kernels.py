@@ -130,18 +130,19 @@ def split(
     box: Floats,
     waiting: Array,
     ceilings: Floats,
-    gains: Floats,
+    cuts: tuple[Floats, Array, Floats],
     ceiling: float,
     once: bool,
 ) -> int:
-    """Order the records as the leaves of a k-d tree. gains[i] is what a cut before i is worth.
+    """Order the records as the leaves of a k-d tree. For a cut before record i, entry i of `cuts`
+    gets its gain, its feature, and the mark that no record on its left exceeds.
 
     A range's error is about its weight times its width over its distance, and counts more near the
     centre. Ranges below `least` stay whole, those heavier than `heaviest` go first, and no cut
     is worth more than `ceiling`, its parent's. The few long ranges are cut in any case. With
     `once` it stops at the first cut, and returns that or 0.
     """
-    total, typical, blur, heaviest, least = limits
+    (total, typical, blur, heaviest, least), (gains, features, marks) = limits, cuts
     waiting[0, 0], waiting[0, 1], ceilings[0], depth = 0, len(records), ceiling, 1
     while depth:
         depth -= 1
@@ -159,15 +160,14 @@ def split(
             gain = min(1e100, ceiling) if is_long else gain
             if not (width > 0.0 and gain > least):
                 break
-            if stop - start == 2:
-                gains[start + 1] = gain
-                break
             low, high = box[0, _at(feature)], box[1, _at(feature)]
             mark = low / 2 + high / 2
             if width > 4.0 * near and feature == DISTANCE:  # heavy tails would make the tree deep
                 mark = math.sqrt(near) * math.sqrt(near + width) - blur
-            middle = _partition(records, start, stop, feature, mark if low <= mark < high else low)
-            gains[_at(middle)], ceiling = gain, gain * (1.0 - 1e-12)
+            mark = mark if low <= mark < high else low
+            middle = _partition(records, start, stop, feature, mark)
+            gains[_at(middle)], features[_at(middle)], marks[_at(middle)] = gain, feature, mark
+            ceiling = gain * (1.0 - 1e-12)
             if once:
                 return middle
             # The longer side waits, which bounds the depth by the logarithm.

@@ -13,23 +13,24 @@ import numpy as np
 
 from ...core._threads import map_in_order
 from ...core._types import Array, Floats
-from ...core.kernels._jit import read_only
 from ...core.kernels._simd import LANES
-from ...core.kernels._vectors import padded, padded_zeros
+from ...core.kernels._vectors import padded_zeros
 from ...euclidean._inner_product import InnerProduct
-from .._stream import Overflow
 from . import _kernels as kernels
+from ._cells import Cells, Cuts
+from ._frame import Frame, as_input, blank_records, measured
 from ._outlook import Outlook, look_ahead
-from ._strata import Strata, View
+from ._strata import Pulls, Strata, View
 
 _TASK_ELEMENTS = 1 << 17
+_ENOUGH = 0.8  # of the strata that there is room for
 
 
 class Regrouped(NamedTuple):
     strata: Strata
     view: View
-    pulls: Floats  # the whitened sums of w·u over consecutive groups of the single rows
-    pull_norms: Floats  # for each column, the root of the sum of its squares over those rows
+    cells: Cells | None
+    pulls: Pulls
 
 
 def regroup(
@@ -43,33 +44,26 @@ def regroup(
 ) -> Regrouped:
     """At most `count` strata. `group` is the number of rows for one pull, or 0 for none."""
     outlook, (n, p) = look_ahead(items, count, centre, last, inner), items.rows.shape
-    rows, offsets = _measured(items.rows, inner), _measured(items.offsets, inner)
-    width, axes = rows.shape[1], outlook.axes
-    stretch = padded(np.ones(p) if inner.stretch is None else inner.stretch)
-    if inner.factor is not None:
-        stretch, axes = padded(np.repeat([0.0, 1.0], p)), np.hstack([0 * axes, axes])
-    source: Any = tuple(map(_as_input, (rows, offsets, items.radii, items.weights)))
-    records = _blank_records(n)
+    rows, offsets = measured(items.rows, inner), measured(items.offsets, inner)
+    width, frame = rows.shape[1], Frame.of(centre, outlook.axes, outlook.hedge, inner)
+    source: Any = tuple(map(as_input, (rows, offsets, items.radii, items.weights)))
+    records = blank_records(n)
     pulls = padded_zeros(-(-(n - len(offsets)) // group) if group else 0, width)
-    frame = _as_input(_measured(centre, inner)), stretch, padded(axes), outlook.hedge
 
     def describe(first: int) -> Floats:
         """The strata, or a run of whole groups of single rows."""
         stop = len(offsets) if first < len(offsets) else first + run
         skip, slot = min(first, len(offsets)), max(0, first - len(offsets)) // max(group, 1)
         part = source[0][first:stop], source[1][skip:], source[2][skip:], source[3][first:stop]
-        own, scratch = (records[first:stop], first, pulls[slot:], group), padded_zeros(2, width)
-        if not kernels.describe(part, *frame, scratch, *own, 1 / items.weight):
-            raise Overflow("The distances between these rows overflow float64. Rescale the data.")
-        return scratch[1, width - p : width]
+        return frame.describe(part, records[first:stop], first, pulls[slot:], group, items.weight)
 
     run = max(group, 1) * max(1, _TASK_ELEMENTS // width // max(group, 1))
     firsts = [0] * bool(len(offsets)) + list(range(len(offsets), n, run))
-    norms = np.sqrt(sum(map_in_order(describe, firsts, None, 8 * p))) * items.weight
+    norms = np.sqrt(sum(map_in_order(describe, firsts, None, 8 * p)))[-p:] * items.weight
 
     least = 0.0 if last is None else 0.85 * last.least_gain  # spares the tree its lowest levels
-    ends, least = _cut(records, count, items.weight, outlook, least)
-    k, squares = len(ends) - 1, _as_input(items.squares)
+    ends, cuts, least = _cut(records, count, items.weight, outlook, least)
+    k, squares = len(ends) - 1, as_input(items.squares)
     out = np.empty((k, width)), np.empty((k, width)), np.empty(k), np.empty(k), np.empty(k)
     draws, step = rng.random(k), max(1024, _TASK_ELEMENTS // width // 4)
 
@@ -82,7 +76,7 @@ def regroup(
             records,
             ends[first:],
             draws[part],
-            stretch,
+            frame.stretch,
             padded_zeros(2, width),
             own,
         )
@@ -90,21 +84,23 @@ def regroup(
     list(map_in_order(combine, range(0, k, step), None))
     drawn, new_offsets = (np.ascontiguousarray(values[:, :p]) for values in out[:2])
     strata = Strata(drawn, out[3], new_offsets, out[2], out[4])
+    # With strata to spare, new rows get their own. Under a Gram matrix they need whitening.
+    cells = None if k < _ENOUGH * count or width > p else Cells.of(cuts, outlook, strata)
     view = View(centre, outlook.drifts, least)
-    return Regrouped(strata, view, pulls[:, width - p : width], norms)
+    return Regrouped(strata, view, cells, Pulls(pulls[:, width - p : width], norms))
 
 
 def _cut(
     records: Floats, count: int, weight: float, outlook: Outlook, least: float
-) -> tuple[Array, float]:
-    """Order the records, and give the ends of at most `count` runs, and the least gain of a cut.
+) -> tuple[Array, Cuts, float]:
+    """Order the records in at most `count` runs. Gives their ends, the cuts and their least gain.
 
     While the centre stays, strata are spent near it. The more it moves, the more even they are.
     """
     n, drift, typical = len(records), outlook.drift, outlook.typical
     heaviest = 1 / ((1 - drift) / 10 + drift / 1.7) / count
     limits = weight, typical, drift * (1 + drift) * typical, heaviest, least
-    gains = np.zeros(n)
+    gains, features, marks = made = np.zeros(n), np.empty(n, np.int8), np.empty(n)
 
     def split(task: tuple[int, int, float]) -> list[tuple[int, int, float]]:
         """A short range is finished, and a long one gives two more tasks."""
@@ -115,9 +111,8 @@ def _cut(
             np.empty((kernels.DEEPEST, 2), np.int64),
             np.empty(kernels.DEEPEST),
         )
-        cut = start + kernels.split(
-            records[start:stop], limits, *room, gains[start:stop], ceiling, once
-        )
+        own: Any = tuple(values[start:stop] for values in made)
+        cut = start + kernels.split(records[start:stop], limits, *room, own, ceiling, once)
         below = float(gains[cut]) * (1 - 1e-12)
         return [(start, cut, below), (cut, stop, below)] if cut > start else []
 
@@ -129,24 +124,7 @@ def _cut(
         found = gains[cuts]
         least = float(np.partition(found, len(cuts) - count)[len(cuts) - count])
         cuts = cuts[found > least]
-    elif len(cuts) < 0.8 * count and least > 0:
+    elif len(cuts) < _ENOUGH * count and least > 0:
         return _cut(records, count, weight, outlook, 0.0)  # the last bar no longer suits
-    return np.concatenate([[0], cuts, [n]]), min(least, 1.0)
-
-
-def _blank_records(n: int) -> Floats:
-    """Each on a cache line of its own. Zeros would cost a pass over them."""
-    room = np.empty((n + 1) * LANES)
-    return room[-room.ctypes.data // 8 % LANES :][: n * LANES].reshape(n, LANES)
-
-
-def _as_input(values: Array) -> Array:
-    return read_only(np.ascontiguousarray(values))
-
-
-def _measured(X: Floats, inner: InnerProduct) -> Floats:
-    """Under a Gram matrix, whitened coordinates go along after the plain ones."""
-    if inner.factor is None:
-        return X
-    # Unlike BLAS, einsum gives equal rows equal coordinates.
-    return np.concatenate([X, np.einsum("...j,jk->...k", X, inner.factor)], axis=-1)
+    chosen = Cuts(gains[cuts], features[cuts], marks[cuts])
+    return np.concatenate([[0], cuts, [n]]), chosen, min(least, 1.0)

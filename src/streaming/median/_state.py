@@ -10,21 +10,24 @@ from ...core._inference import Uncertainty
 from ...core._random import RandomState, freeze, thaw
 from ...core._serial import BatchSums, dependence_doubt
 from ...core._types import Floats
+from ...core.kernels._jit import read_only
 from ...core.kernels._vectors import padded
 from ...euclidean._inner_product import InnerProduct
 from ...euclidean._sandwich import unit_vectors
 from ...euclidean._solve import Options, solve
 from ...euclidean._uncertainty import median_uncertainty
 from .._stream import Batch
+from ._cells import Cells
 from ._equation import Equation, column_norms
 from ._errors import errors_of
 from ._fading import faded, still_felt
 from ._kernels import widen
 from ._regroup import regroup
-from ._strata import Strata, View
+from ._strata import Pulls, Strata, View
 
 DEFAULT_MEMORY = 8_000_000
 MOST_INFERENCE_COLUMNS = 1024
+_ONES = read_only(np.ones(4096))  # the weights of every block without any
 NO_MERGE = (
     "Cannot merge a stream that has a half_life: rows fade by their place in the stream, and two "
     "streams have no common order. Pass all rows to one estimator, oldest first."
@@ -59,6 +62,7 @@ class Stratified:
     pinned: Floats | None = None  # the answer until another row comes
     half_life: float | None = None
     pull_norms: Floats | None = None  # of the rows' terms in `pulls`; None if they were not kept
+    cells: Cells | None = None  # of the strata, if new rows may join them
 
     @classmethod
     def start(
@@ -96,7 +100,7 @@ class Stratified:
 
     @property
     def block_rows(self) -> int:
-        return min(4096, self.n_strata // 8 * 4)
+        return min(len(_ONES), self.n_strata // 8 * 4)
 
     @property
     def group(self) -> int:
@@ -111,7 +115,9 @@ class Stratified:
         return held + self.block_rows > self.n_waiting
 
     def absorb(self, batch: Batch) -> "Stratified":
-        part, ranges = Batch.join([batch]), padded(self.ranges)
+        is_plain = len(batch) <= len(_ONES) and (batch.weights == 1).all()
+        weights = _ONES[: len(batch)] if is_plain else batch.weights.copy()
+        part, ranges = Batch(np.array(batch.X, np.float64, order="C"), weights), padded(self.ranges)
         widen(part.X, ranges)
         fresh = (*self.fresh, part)
         if self.half_life is not None and self.view is None:
@@ -122,21 +128,35 @@ class Stratified:
 
     def _settled(self) -> "Stratified":
         """With all the rows in strata."""
+        cells, strata, parts = self.cells, self.strata, self.fresh
+        if not (cells and self.view and parts) or strata.weight_with(parts) > cells.most_weight:
+            return self._settled_anew()
+        rng, centre = thaw(self.random), self.view.centre
+        if found := cells.fill(strata, Batch.join([*parts]), centre, self.inner, self.group, rng):
+            return self._after(*found, rng)
+        return replace(self._settled_anew(), cells=None)  # the next try would likely fail too
+
+    def _settled_anew(self) -> "Stratified":
         state, parts, step = self, self.fresh, self.n_waiting // self.block_rows
-        centre = None if self.view or not parts else self.equation(self.items(parts)).centre(None)
-        for first in range(0, len(parts), step):
-            state = state._regrouped(state.items(parts[first : first + step]), centre)
-        return replace(state, fresh=())
+        first = None if self.view or not parts else self.equation(self.items(parts)).centre(None)
+        for start in range(0, len(parts), step):
+            state = state._regrouped(state.items(parts[start : start + step]), first)
+        return state
 
     def _regrouped(self, items: Strata, centre: Floats | None = None) -> "Stratified":
         if centre is None:
             centre = self.equation(items).centre(self.centre)
         rng = thaw(self.random)
         found = regroup(items, self.n_strata, centre, self.view, self.inner, self.group, rng)
-        pulls = self.pulls and self.pulls.add(found.pulls)
-        norms = _joined_norms(self.pull_norms, found.pull_norms)
-        state = replace(self, strata=found.strata, view=found.view, random=freeze(rng))
-        return replace(state, pulls=pulls, pull_norms=norms)
+        cells = found.cells if self.half_life is None else None
+        return replace(self._after(found.strata, cells, found.pulls, rng), view=found.view)
+
+    def _after(
+        self, strata: Strata, cells: Cells | None, new: Pulls, rng: np.random.Generator
+    ) -> "Stratified":
+        pulls = self.pulls and self.pulls.add(new.sums)
+        state = replace(self, strata=strata, cells=cells, fresh=(), random=freeze(rng))
+        return replace(state, pulls=pulls, pull_norms=_joined_norms(self.pull_norms, new.norms))
 
     def items(self, parts: tuple[Batch, ...]) -> Strata:
         """The strata, and these next rows."""
@@ -252,6 +272,5 @@ class Summary:
         if isinstance(found, str):
             return found
         # The covariance rests on the drawn rows alone.
-        freedom = 1 / float(np.sum((strata.weights / strata.weight) ** 2))
-        found = replace(found, freedom=min(found.freedom, max(freedom, 8.0)))
+        found = replace(found, freedom=min(found.freedom, max(strata.effective_count, 8.0)))
         return found.plus(self.errors).doubted(doubt)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,18 +33,36 @@ class Strata:
     def weight(self) -> float:
         return float(self.weights.sum())
 
+    @property
+    def effective_count(self) -> float:
+        shares = self.weights / self.weight
+        return 1 / float(np.einsum("i,i", shares, shares))
+
+    @property
+    def arrays(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        return self.rows, self.weights, self.offsets, self.radii, self.squares
+
     def __getstate__(self) -> dict[str, Floats]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def weight_with(self, parts: tuple[Batch, ...]) -> float:
+        return self.weight + sum(float(part.weights.sum()) for part in parts)
 
     def with_rows(self, parts: tuple[Batch, ...]) -> "Strata":
         rows = np.concatenate([self.rows, *(part.X for part in parts)])
         weights = np.concatenate([self.weights, *(part.weights for part in parts)])
         return Strata(rows, weights, self.offsets, self.radii, self.squares)
 
+    def with_single_strata(self, batch: Batch) -> "Strata":
+        """With a stratum for each of these rows, where there are no single rows yet."""
+        X, weights = batch.X, batch.weights
+        if not len(X):
+            return self
+        return self + Strata(X, weights, np.zeros_like(X), np.zeros(len(X)), np.ones(len(X)))
+
     def __add__(self, other: "Strata") -> "Strata":
         """For a left side without single rows."""
-        pairs = zip(self.__getstate__().values(), other.__getstate__().values(), strict=True)
-        return Strata(*map(np.concatenate, pairs))
+        return Strata(*map(np.concatenate, zip(self.arrays, other.arrays, strict=True)))
 
     @property
     def inclusion(self) -> Floats:
@@ -59,3 +78,10 @@ class View:
     centre: Floats
     drifts: Floats  # rows whose second moments are those of the centre's moves so far
     least_gain: float
+
+
+class Pulls(NamedTuple):
+    """Of the rows that have just joined the strata, whitened."""
+
+    sums: Floats  # of w·u over consecutive groups of rows
+    norms: Floats  # for each column, the root of the sum of the squares of w·u
