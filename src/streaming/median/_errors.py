@@ -16,6 +16,7 @@ from ._equation import Equation, column_norms, plain_part, tilted, widened, with
 
 _REPLICAS = 32
 _NEIGHBOURS = 16
+_SLACK = 6.0
 _EVEN = 0.02  # no stratum with less of the pull than this stands out
 
 
@@ -29,7 +30,8 @@ def errors_of(equation: Equation, point: Floats, extra: Floats, rng: np.random.G
     left_out = equation.blob_misses(point, reaches, trust)
     bias = plain_part(left_out)
     doubts = 0.7 * (left_out.sum(axis=0) - bias), 0.4 * bias, extra / equation.strata.weight
-    noise = np.vstack([_noise(equation, point, reaches, trust), *doubts])
+    slack = _slack(equation, point, reaches, trust)
+    noise = np.vstack([_noise(equation, point, reaches, trust), slack, *doubts])
     unseen = _unseen(equation, point, reaches)
     if not noise.any():
         return unseen
@@ -59,6 +61,17 @@ def _noise(equation: Equation, point: Floats, reaches: Floats, trust: Floats) ->
     slopes = np.sqrt(rise / np.maximum(run, 1e-300))
     sizes = shares * reaches * widths * slopes[classes] * np.hypot(trust / 2, 1 - trust)
     return np.vstack([misses, equation.offsets * sizes[:, np.newaxis]])
+
+
+def _slack(equation: Equation, point: Floats, reaches: Floats, trust: Floats) -> Floats:
+    """The mean of 1/d in a stratum exceeds 1/D, so wide blobs all pull too little. Where the
+    median leans on few of them, that does not cancel, and their drawn rows seldom show it.
+    """
+    strata, blobs, pulls = equation.strata, np.flatnonzero(trust < 1), equation.shares * reaches
+    means = equation.inner.whiten(strata.rows[blobs] - point) + equation.offsets[blobs]
+    lean = np.maximum(pulls / max(pulls.sum(), 1e-307) - 2 * equation.shares, 0)[blobs]
+    sizes = ((1 - trust) * pulls * (strata.radii * reaches) ** 2)[blobs] * np.sqrt(lean)
+    return _SLACK * sizes @ means
 
 
 def _unseen(equation: Equation, point: Floats, reaches: Floats) -> Floats:

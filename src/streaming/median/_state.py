@@ -256,21 +256,24 @@ class Summary:
         sums: Floats | None = pulls.sums / strata.weight
         if state.inherited is not None:
             inclusion[-len(state.inherited.sample) :], sums = state.inherited.sample.targets, None
-        doubt = None
-        if dependence == "none" and sums is not None and norms is not None:
-            # Near a line a few rows make up a score's variance, and the drawn ones misjudge it.
-            variances = (norms / strata.weight) ** 2
-            doubt = dependence_doubt(sums, variances * (variances > 1e-26 * variances.max()))
-            sums = None
+        is_checked = dependence == "none" and norms is not None
         found = median_uncertainty(
             equation.problem,
             self.estimate,
             dependence=dependence,
             inclusion=inclusion,
-            batch_sums=sums,
+            batch_sums=None if is_checked else sums,
         )
         if isinstance(found, str):
             return found
         # The covariance rests on the drawn rows alone.
         found = replace(found, freedom=min(found.freedom, max(strata.effective_count, 8.0)))
-        return found.plus(self.errors).doubted(doubt)
+        whole = found.plus(self.errors)
+        if not is_checked or sums is None or norms is None:
+            return whole
+        # Near a line a few rows make up a score's variance, and the drawn ones misjudge it. The
+        # scores were taken at rough centres, whose errors look like dependence.
+        roughness = whole.standard_errors / np.maximum(found.standard_errors, 1e-307)
+        variances = (norms / strata.weight) ** 2
+        variances *= (variances > 1e-26 * variances.max()) * np.clip(roughness, 1, 2) ** 2
+        return whole.doubted(dependence_doubt(sums, variances))
