@@ -6,7 +6,7 @@ of freedom for each wave.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,6 +67,11 @@ class BatchSums:
         rows = read_only(np.ascontiguousarray(scores, np.float64))
         size, n_rows = _add_rows(sums, self.size, self.n_rows, rows), self.n_rows + len(rows)
         return BatchSums(sums[: -(-n_rows // size)], size, n_rows)
+
+    def centred(self) -> "BatchSums":
+        """With the mean row taken from each row."""
+        counts = np.diff(np.minimum(np.arange(len(self.sums) + 1) * self.size, self.n_rows))
+        return replace(self, sums=self.sums - np.outer(counts / self.n_rows, self.sums.sum(axis=0)))
 
     def followed_by(self, later: "BatchSums") -> "BatchSums":
         """Two streams end to end. A later batch goes whole to where its middle row falls."""

@@ -112,7 +112,8 @@ class Equation:
 
     def centre(self, start: Floats | None) -> Floats:
         """Roughly the root, from a `start` near it."""
-        tol = 0.03 / math.sqrt(len(self.strata) + 10_000)  # well within the rows' own noise
+        # Within the rows' own noise, also in a column that others dwarf.
+        tol = 1e-3 / math.sqrt(len(self.strata) + 10_000)
         point = solve(self.problem, Options(tol=tol)).estimate if start is None else start
         reaches = self.reaches(point)
         if len(reaches) >= _FEW:  # then κ = 0 will do, which is much quicker

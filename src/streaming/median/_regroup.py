@@ -85,7 +85,9 @@ def regroup(
     drawn, new_offsets = (np.ascontiguousarray(values[:, :p]) for values in out[:2])
     strata = Strata(drawn, out[3], new_offsets, out[2], out[4])
     # With strata to spare, new rows get their own. Under a Gram matrix they need whitening.
-    cells = None if k < _ENOUGH * count or width > p else Cells.of(cuts, outlook, strata)
+    # And around a centre that is a row, the pulls do not cancel as `Cells` expects.
+    is_steady = k >= _ENOUGH * count and width == p and records[:, kernels.DISTANCE].all()
+    cells = Cells.of(cuts, outlook, strata) if is_steady else None
     view = View(centre, outlook.drifts, least)
     return Regrouped(strata, view, cells, Pulls(pulls[:, width - p : width], norms))
 

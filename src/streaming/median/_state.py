@@ -11,7 +11,7 @@ from ...core._random import RandomState, freeze, thaw
 from ...core._serial import BatchSums, dependence_doubt
 from ...core._types import Floats
 from ...core.kernels._jit import read_only
-from ...core.kernels._vectors import padded
+from ...core.kernels._vectors import norm, padded
 from ...euclidean._inner_product import InnerProduct
 from ...euclidean._sandwich import unit_vectors
 from ...euclidean._solve import Options, solve
@@ -141,7 +141,12 @@ class Stratified:
         first = None if self.view or not parts else self.equation(self.items(parts)).centre(None)
         for start in range(0, len(parts), step):
             state = state._regrouped(state.items(parts[start : start + step]), first)
-        return state
+        if first is None or state.pulls is None:
+            return state
+        # A median on a row leaves the others a pull of up to that row's. It is no dependence.
+        slack = 2 * max(part.weights.max() for part in parts)
+        is_slack = norm(state.pulls.sums.sum(axis=0)) <= slack
+        return replace(state, pulls=state.pulls.centred()) if is_slack else state
 
     def _regrouped(self, items: Strata, centre: Floats | None = None) -> "Stratified":
         if centre is None:
