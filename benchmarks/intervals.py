@@ -131,17 +131,18 @@ def coverage(make: Callable[..., Any], design: Design, runs: int) -> list[Any]:
 
 
 def level(design: Design, n: int, memory: float, runs: int) -> list[Any]:
-    """Of `StreamingMedian`, which is the exact median while the rows fit."""
+    """Of `StreamingMedian` beyond its memory, beside the exact median of the same rows."""
     rng, records = np.random.default_rng(0), []
     with warnings.catch_warnings(action="ignore"):
         for seed in range(runs):
             X = design.draw(n, rng)
             fit = gm.StreamingMedian(memory=memory, random_state=seed).fit(X)
             covered = np.mean(np.prod(fit.confidence_interval(), axis=0) < 0)
-            squares = [np.sum(m**2) for m in (fit.estimate_, gm.geometric_median(X))]
-            records.append([fit.wald_test(np.zeros(10)).pvalue < 0.05, covered, *squares])
-    rejected, covered, ours, exact = np.mean(records, axis=0)
-    shares = (f"{100 * share:.1f}" for share in (rejected, covered))
+            exact = gm.GeometricMedian(inference=True).fit(X)
+            rejects = [each.wald_test(np.zeros(10)).pvalue < 0.05 for each in (fit, exact)]
+            records.append([*rejects, covered, *(np.sum(e.estimate_**2) for e in (fit, exact))])
+    *rates, ours, exact = np.mean(records, axis=0)
+    shares = (f"{100 * share:.1f}" for share in rates)
     return [design.name, f"{n:,}", f"{memory / 1e6:g} MB", *shares, f"{ours / exact:.3f}"]
 
 
@@ -187,9 +188,14 @@ def main() -> None:
             designs = EXACT if name == "exact" else STREAMS
             table(name, header + shares, (coverage(make, design, runs) for design in designs))
     if "level" in options.only:
-        cases = ((3000, 8e6), (10_000, 400_000))
+        cases = [(10_000, 400_000)]
         rows = (level(design, *case, 2 * runs) for design in PAPERS for case in cases)
-        shares = ["rejects %", "cover %", "squared error over the exact median's"]
+        shares = [
+            "rejects %",
+            "the exact median's",
+            "cover %",
+            "squared error over the exact median's",
+        ]
         table("The 5% test", [*header, "memory", *shares], rows)
     if "real" in options.only:
         table("Real tables", ["rows", "outcome", "tables", "%"], outcomes(600))

@@ -82,11 +82,15 @@ def main(parts: list[str]) -> None:
     own = "in approximation errors"
     if "tables" in parts:
         shares = {"8 MB": None, "a quarter of the rows": 0.25, "a tenth": 0.1}
-        results = [measure(name, X, shares.values()) for name, X in real_tables()]
+        results = [
+            [*measure(name, X, shares.values()), *measure(name, X[::-1], [0.15], seed=7)]
+            for name, X in real_tables()
+        ]
+        labels = [*shares, "15%, last row first"]  # no constant was tuned on this last
         header = ["memory", "tables", "median", "90%", "worst", "no SE", "over 0.5", "over 2"]
         header += ["over 4 approximation errors", "out of range", "warnings"]
         table(
-            "The worst coordinate in SE", header, map(overview, shares, zip(*results, strict=True))
+            "The worst coordinate in SE", header, map(overview, labels, zip(*results, strict=True))
         )
         poor = [g[:4] for gaps in results for g in gaps if g.in_errors > 2 or g.in_own > 4]
         table("The poorest", ["table", "shape", "in SE", own], poor)
