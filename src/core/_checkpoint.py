@@ -20,7 +20,7 @@ from ._types import Array
 
 Class = TypeVar("Class", bound=type)
 
-FORMAT, VERSION = "geomedian-checkpoint", 3
+FORMAT, VERSION = "geomedian-checkpoint", 4
 _CLASSES: dict[str, type] = {}
 _NAMES: dict[type, str] = {}
 _DESCRIBERS: list[Callable[[Any], Any]] = []

@@ -101,6 +101,20 @@ def test_version_3_resumes(name):
     assert_allclose(answers(old)[0], answers(new)[0], atol=0.02 if is_thinned else 1e-7)
 
 
+def version_4():
+    """The estimator that wrote v4-median.npz, whose strata have cells for more rows to join."""
+    X = stream(0, 3000)[0] + stream(7, 3007)[0][::-1] ** 3
+    return gm.StreamingMedian(memory=20_000).partial_fit(X)
+
+
+def test_version_4_resumes():
+    old, new = gm.load(FOLDER / "v4-median.npz"), version_4()
+    assert old._stream.state.cells is not None
+    for estimator in (old, new):
+        assert estimator.partial_fit(stream(3000, 5000)[0]).n_samples_seen_ == 5000
+    assert_allclose(old.estimate_, new.estimate_, atol=0.005)
+
+
 def test_version_1_of_the_command_remembers_its_files(tmp_path):
     table, checkpoint = tmp_path / "t.csv", tmp_path / "c.npz"
     table.write_text("x,y\n1,2\n5,3\n2,9\n4,4\n")  # the file holds the first three

@@ -19,7 +19,7 @@ from ._kernels import DISTANCE
 TOGETHER = 8  # rows that descend side by side, so that none waits for memory
 NODE = np.dtype([("mark", np.float64), ("links", np.uint32, 2)])  # one miss of the cache, not two
 _AHEAD = 12
-_at = np.uint64  # an index that needs no test for being negative
+_at: Any = np.uint64  # an index that needs no test for being negative
 
 
 @kernel
