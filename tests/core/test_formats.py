@@ -101,17 +101,20 @@ def test_version_3_resumes(name):
     assert_allclose(answers(old)[0], answers(new)[0], atol=0.02 if is_thinned else 1e-7)
 
 
+def scattered(first, stop):
+    return np.outer(np.arange(first, stop), [0.7548776662, 0.5698402910]) % 1
+
+
 def version_4():
     """The estimator that wrote v4-median.npz, whose strata have cells for more rows to join."""
-    X = stream(0, 3000)[0] + stream(7, 3007)[0][::-1] ** 3
-    return gm.StreamingMedian(memory=20_000).partial_fit(X)
+    return gm.StreamingMedian(memory=20_000).partial_fit(scattered(0, 2200))
 
 
 def test_version_4_resumes():
     old, new = gm.load(FOLDER / "v4-median.npz"), version_4()
     assert old._stream.state.cells is not None
     for estimator in (old, new):
-        assert estimator.partial_fit(stream(3000, 5000)[0]).n_samples_seen_ == 5000
+        assert estimator.partial_fit(scattered(2200, 5000)).n_samples_seen_ == 5000
     assert_allclose(old.estimate_, new.estimate_, atol=0.005)
 
 
