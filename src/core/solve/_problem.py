@@ -142,10 +142,13 @@ class Problem(ABC, Generic[Point]):
 
     def block_weights(self, start: int) -> Floats:
         """The weights of a block, or an empty array if all rows weigh the same."""
+        return self.weights_of(slice(start, start + self.block_rows))
+
+    def weights_of(self, rows: slice | Array) -> Floats:
+        """The same for any rows."""
         if self.weights is None:
             return EMPTY
-        part = self.weights[start : start + self.block_rows]
-        return read_only(np.require(part, np.float64, ["C", "A"]))
+        return read_only(np.require(self.weights[rows], np.float64, ["C", "A"]))
 
     def usable(self, start: int, block: Array) -> Array:
         """Which rows of a block count."""

@@ -10,13 +10,15 @@ from ...core.kernels._simd import LANES
 from ...core.kernels._vectors import padded, padded_zeros
 from ...core.solve._descent import descend
 from ...core.solve._problem import EMPTY
-from ...core.solve._sums import NEAREST_DISTANCE, NEAREST_ROW
+from ...core.solve._sums import NEAREST_DISTANCE, NEAREST_ROW, PULL
+from ..sweeps._column_kernels import begin, weigh
 from ..sweeps._flat_problem import FlatProblem, Point
-from ..sweeps._wide import add_pull
+from ..sweeps._wide import measured_mean
 from ._span_kernels import PANEL, add_gram
 
 _MOST_ROWS = 160  # the Gram matrix costs n/2 multiplications an entry, and then sweeps are cheaper
 _LEAST_COLUMNS = 8192
+_AGREEMENT = 1e-13
 _TASK_COLUMNS = 32 * PANEL
 
 
@@ -31,7 +33,7 @@ def suits_span(problem: FlatProblem) -> bool:
 def span_median(problem: FlatProblem, centre: Floats, tol: float) -> Floats:
     """The median as nearly as a Gram matrix can tell, or `centre` where that overflows.
 
-    Products square the condition of the data, so a full sweep must still certify the result.
+    Products square the condition of the data, so the rows themselves must still certify it.
     """
     n, p, strip = problem.rows.n, problem.rows.p, problem.rows.strip
     X, offsets = (problem.rows.block(0, n), None) if strip is None else strip[:2]
@@ -48,7 +50,7 @@ def span_median(problem: FlatProblem, centre: Floats, tol: float) -> Floats:
     if not 1e-250 < np.abs(gram).max() < 1e250:
         return centre
     reduced = FlatProblem(Rows(_coordinates(gram)), problem.weights, n_jobs=1)
-    run = descend(reduced, Point(np.zeros(n)), tol / 4, 200)
+    run = descend(reduced, Point(np.zeros(n)), min(tol, _AGREEMENT) / 4, 200)
     distances = reduced.distances(run.point)
     if run.sums[NEAREST_DISTANCE] <= 1e-9 * np.median(distances):
         return problem.rows.row(int(run.sums[NEAREST_ROW]))
@@ -56,10 +58,31 @@ def span_median(problem: FlatProblem, centre: Floats, tol: float) -> Floats:
     weights = 1.0 if problem.weights is None else problem.weights / problem.weights.max()
     shares = weights / np.maximum(distances, run.sums[NEAREST_DISTANCE])
     shares /= shares.sum()
-    out = np.zeros(p)
-    add_pull(problem.rows, range(n), centre, padded(shares), out, problem.n_jobs)
-    out += centre
-    return out
+    sums = np.empty(PULL + p)
+    begin(sums)
+    point, squares = measured_mean(
+        problem.rows, centre, padded(shares), sums[PULL:], problem.n_jobs
+    )
+    if not stretch.size and _complete(sums, problem, squares, shares, tol):
+        problem.foresee(point, sums)
+    return point
+
+
+def _complete(
+    sums: Floats, problem: FlatProblem, squares: Floats, shares: Floats, tol: float
+) -> bool:
+    """Make those of a sweep out of `sums`, whose pull took `shares` for each row's w/d.
+
+    If these are in proportion to within a factor 1 ± e, the residual is right to within e.
+    """
+    n, weights = len(shares), problem.weights_of(slice(None))
+    skipped = np.zeros(n // LANES + 2, np.intp)
+    weigh(squares, 0, n, weights, problem.unit, sums, skipped)
+    ratios, scale = squares[:n], float(squares[:n].sum())
+    if skipped[0] or (np.abs(scale * shares - ratios) > min(tol / 100, _AGREEMENT) * ratios).any():
+        return False
+    sums[PULL:] *= scale
+    return True
 
 
 def _coordinates(gram: Floats) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from ...core._threads import map_in_order, thread_count
 from ...core._types import Array, Floats
 from ...core.kernels._calls import address_of, call
-from ...core.kernels._jit import kernel, read_only
+from ...core.kernels._jit import kernel
 from ...core.solve._problem import EMPTY, Problem, merged
 from ...core.solve._sums import BAD_ROW, PULL
 from ._row_kernels import sweep
@@ -71,9 +71,8 @@ def batched_sums(problem: Problem[Any], point: Floats, narrow: tuple[float, ...]
     settings = problem.unit, point, narrow, problem.omit_nan, is_backwards(problem)
 
     def sweep_batch(batch: range) -> Floats:
-        part, weights = slice(batch[0], batch[-1] + size), EMPTY
-        if problem.weights is not None:
-            weights = read_only(np.require(problem.weights[part], np.float64, ["C", "A"]))
+        part = slice(batch[0], batch[-1] + size)
+        weights = problem.weights_of(part)
         sums = np.empty((len(batch), PULL + rows.p))
         _sweep_blocks(_addresses[key], X[part], size, weights, *settings, sums)
         return sums

@@ -87,8 +87,14 @@ class FlatProblem(Problem[Point]):
             sums[PULL:] *= self.inner.stretch
         finish(sums, self.tilt)
 
+    def foresee(self, point: Floats, sums: Floats) -> None:
+        """Keep raw sums that were found along the way, for the next sweep if it is at `point`."""
+        self._foreseen = point, sums
+
     def raw_sums(self, point: Point) -> Floats:
-        rows = self.rows
+        rows, foreseen = self.rows, vars(self).pop("_foreseen", None)
+        if foreseen is not None and foreseen[0] is point.high and point.low is None:
+            return foreseen[1]
         if rows.n * rows.p > BLOCK_ELEMENTS and self._is_basic and point.low is None:
             if rows.is_in_place and rows.p <= MOST_COLUMNS:
                 return batched_sums(self, point.high, self._narrow(point.high))

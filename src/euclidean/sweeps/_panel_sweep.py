@@ -10,9 +10,8 @@ import numpy as np
 from ...core._types import Array, Floats
 from ...core.data._columns import Columns
 from ...core.data._rows import BLOCK_ELEMENTS
-from ...core.kernels._jit import read_only
 from ...core.kernels._simd import LANES
-from ...core.solve._problem import EMPTY, Problem, merged
+from ...core.solve._problem import Problem, merged
 from ...core.solve._sums import BAD_ROW, PULL, merge_scattered
 from . import _column_kernels as kernels
 from . import _row_kernels, _wide
@@ -43,19 +42,13 @@ class PanelSweep(ABC):
         parts = self._problem.shown(self._all_blocks(), len(self._starts))
         return merged(zip(self._starts, parts, strict=True))
 
-    def _weights(self, rows: slice | Array) -> Floats:
-        weights = self._problem.weights
-        if weights is None:
-            return EMPTY
-        return read_only(np.require(weights[rows], np.float64, ["C", "A"]))
-
     def _block_sums(self, start: int) -> Floats:
         rows = self._problem.rows
         span = range(start, min(start + self._starts.step, rows.n))
         sums, skipped = np.empty(PULL + rows.p), np.empty(len(span) // LANES + 2, np.intp)
         skipped[0] = 0
         kernels.begin(sums)
-        self._add(span, self._weights(slice(start, span.stop)), sums, skipped)
+        self._add(span, self._problem.weights_of(slice(start, span.stop)), sums, skipped)
         if skipped[0]:
             unusual = (skipped[1 : 1 + skipped[0], np.newaxis] + np.arange(LANES)).ravel()
             self._add_unusual(start, unusual[unusual < len(span)], sums)
@@ -66,7 +59,7 @@ class PanelSweep(ABC):
         size, more = problem.rows.block_rows, np.empty_like(sums)
         for first in range(0, len(unusual), size):
             rows = unusual[first : first + size]
-            block = problem.rows.take(start + rows), self._weights(start + rows), problem.unit
+            block = problem.rows.take(start + rows), problem.weights_of(start + rows), problem.unit
             _row_kernels.sweep(*block, self._point, None, None, problem.omit_nan, more)
             if more[BAD_ROW] >= 0:
                 problem.rows.refuse(start + int(rows[int(more[BAD_ROW])]))

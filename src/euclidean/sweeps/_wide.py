@@ -1,6 +1,6 @@
 """The two halves of a sweep over long rows in either layout, with threads sharing the columns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -61,40 +61,64 @@ def _column_ranges(n: int, p: int) -> Sequence[slice]:
     return [slice(first, min(first + width, p)) for first in range(0, p, width)]
 
 
-def squared_distances(rows: Rows, span: range, point: Floats, n_jobs: int | None) -> Floats:
-    """Of the rows in `span`, padded with zeros. The rows lie in place, or as one strip."""
-    n, strip = len(span), rows.strip
+def _squares_over(rows: Rows, span: range, part: slice, point: Floats) -> Floats:
+    strip, squares = rows.strip, padded_zeros(len(span))
+    if strip is None:
+        _write_row_squares(rows.block(span.start, span.stop), part.start, part.stop, point, squares)
+    else:
+        place = strip.base, strip.offsets[part], span.start, len(span)
+        _column_kernels.add_squares(*place, point[part], squares)
+    return squares
 
-    def over(part: slice) -> Floats:
-        squares = padded_zeros(n)
-        if strip is None:
-            block = rows.block(span.start, span.stop)
-            _write_row_squares(block, part.start, part.stop, point, squares)
-        else:
-            place = strip.base, strip.offsets[part], span.start, n
-            _column_kernels.add_squares(*place, point[part], squares)
-        return squares
 
+def _pull_over(
+    rows: Rows, span: range, part: slice, point: Floats, ratios: Floats, pull: Floats
+) -> None:
+    if (strip := rows.strip) is None:
+        _add_row_pull(rows.block(span.start, span.stop), part.start, part.stop, point, ratios, pull)
+    else:
+        place = strip.base, strip.offsets[part], span.start, len(span)
+        _column_kernels.add_pull(*place, point[part], ratios, pull[part])
+
+
+def _summed(parts: Iterable[Floats], n: int) -> Floats:
     total = padded_zeros(n)
     with np.errstate(all="ignore"):
-        for squares in map_in_order(over, _column_ranges(n, rows.p), n_jobs, 8 * n):
+        for squares in parts:
             total += squares
     return total
+
+
+def squared_distances(rows: Rows, span: range, point: Floats, n_jobs: int | None) -> Floats:
+    """Of the rows in `span`, padded with zeros. The rows lie in place, or as one strip."""
+    n, over = len(span), lambda part: _squares_over(rows, span, part, point)
+    return _summed(map_in_order(over, _column_ranges(n, rows.p), n_jobs, 8 * n), n)
 
 
 def add_pull(
     rows: Rows, span: range, point: Floats, ratios: Floats, pull: Floats, n_jobs: int | None
 ) -> None:
     """Add the sum of ratios·(x − point) over those rows to `pull`. `ratios` is padded."""
-    n, strip = len(span), rows.strip
+    parts = _column_ranges(len(span), rows.p)[::-1]  # the last may still be in the cache
+    list(
+        map_in_order(lambda part: _pull_over(rows, span, part, point, ratios, pull), parts, n_jobs)
+    )
 
-    def over(part: slice) -> None:
-        if strip is None:
-            block = rows.block(span.start, span.stop)
-            _add_row_pull(block, part.start, part.stop, point, ratios, pull)
-        else:
-            place = strip.base, strip.offsets[part], span.start, n
-            _column_kernels.add_pull(*place, point[part], ratios, pull[part])
 
-    # The last columns may still be in the cache.
-    list(map_in_order(over, _column_ranges(n, rows.p)[::-1], n_jobs))
+def measured_mean(
+    rows: Rows, centre: Floats, shares: Floats, pull: Floats, n_jobs: int | None
+) -> tuple[Floats, Floats]:
+    """The mean of the rows by the padded `shares`, and their squared distances from it.
+
+    It adds Σ shares·(x − mean) to `pull`. All three take one read of the rows from memory.
+    """
+    span, mean = range(rows.n), np.zeros(rows.p)
+
+    def over(part: slice) -> Floats:
+        _pull_over(rows, span, part, centre, shares, mean)
+        mean[part] += centre[part]
+        _pull_over(rows, span, part, mean, shares, pull)
+        return _squares_over(rows, span, part, mean)
+
+    parts = _column_ranges(rows.n, rows.p)[::-1]
+    return mean, _summed(map_in_order(over, parts, n_jobs, 8 * rows.n), rows.n)
