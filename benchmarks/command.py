@@ -35,13 +35,16 @@ def measure(*calls: tuple[str, ...]) -> Iterator[tuple[float, float]]:
 
 def rows(folder: str) -> Iterator[list[Any]]:
     path = os.path.join(folder, "rows.csv")
-    for n in map(int, sys.argv[1:] or (500_000, 3_000_000)):
-        columns = np.random.default_rng(0).lognormal(size=(10, n)).round(6)
+    sizes = list(map(int, sys.argv[1:] or (500_000, 3_000_000)))
+    for n, decimals in [*((n, 6) for n in sizes), (sizes[-1], "all")]:
+        columns = np.random.default_rng(0).lognormal(size=(10, n))
+        columns = columns if decimals == "all" else columns.round(6)
         pyarrow.csv.write_csv(pa.table(dict(zip("abcdefghij", columns, strict=True))), path)
         median = (COMMAND, "median", path)
         exact, streamed, read = measure(median, (*median, "--stream"), (READ, path))
         yield [
             f"{n:,}",
+            decimals,
             os.path.getsize(path) / 1e6,
             *exact,
             *streamed,
@@ -54,6 +57,7 @@ if __name__ == "__main__":
     print(machine())
     header = [
         "rows",
+        "decimals",
         "file, MB",
         "exact, s",
         "peak MB",

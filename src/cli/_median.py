@@ -26,6 +26,7 @@ from .tables._columns import Request
 from .tables._data import Chunk, Data
 from .tables._gathered import Gathered
 from .tables._messages import InputError, listed, note, quoted
+from .tables._regular import speed_up
 from .tables._restart import restarting
 from .tables._table import Reading
 
@@ -117,9 +118,16 @@ def _solve(X: Array, weights: Array | None, method: str, **limits: Any) -> Any:
 def _exact(data: Data, options: Namespace) -> dict[Group, dict[str, Any]]:
     is_plain = not (options.space or options.dependence or options.affine)
     estimator = None if is_plain else _estimator(options)
-    # The first median loads Numba and the kernels, which can go on while the file is read.
-    with meanwhile(lambda: is_plain and _solve(np.eye(3), None, "auto")):
-        table = restarting(data, lambda: Gathered(data))
+
+    # The first median loads Numba and the kernels, which can go on while Arrow reads the file. Its
+    # first rows are read by Python, and would only take turns with the imports.
+    def load() -> None:
+        speed_up(options.files)
+        if is_plain:
+            _solve(np.eye(3), None, "auto")
+
+    with meanwhile(load) as begin:
+        table = restarting(data, lambda: Gathered(data, begin))
     X, results, dominance = table.X, {}, Dominance(*table.X.shape)
     if options.space:
         X = as_points(X, data.names, options.space, table.place)
@@ -172,6 +180,7 @@ def _streamed(data: Data, options: Namespace) -> dict[Group, dict[str, Any]]:
         settings["--length-scale"] = options.length_scale
         settings["--method"] = None if options.method == "auto" else options.method
     fresh = _estimator(options)
+    speed_up(options.files)
 
     def take(estimators: Streams, chunk: Chunk) -> None:
         X, labels = chunk.X, dict[Group, int]()

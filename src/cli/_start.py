@@ -11,8 +11,11 @@ _TEXT = (".csv", ".tsv", ".txt", ".dat", ".gz", ".bz2", ".xz")
 
 
 @contextlib.contextmanager
-def meanwhile(prepare: Callable[[], object]) -> Iterator[None]:
-    """Run `prepare` beside the block. It only saves time later, so its failures do not count."""
+def meanwhile(prepare: Callable[[], object]) -> Iterator[Callable[[], None]]:
+    """Run `prepare` beside the block, from when that first calls what this yields.
+
+    It only saves time later, so its failures do not count.
+    """
 
     def run() -> None:
         with contextlib.suppress(Exception):
@@ -22,10 +25,9 @@ def meanwhile(prepare: Callable[[], object]) -> Iterator[None]:
     # Imports never release the GIL, and the readers need it often, for a moment each time.
     sys.setswitchinterval(1e-4)
     try:
-        thread.start()
-        yield
+        yield lambda: None if thread.ident else thread.start()
     finally:
-        if not isinstance(sys.exception(), KeyboardInterrupt):
+        if thread.ident and not isinstance(sys.exception(), KeyboardInterrupt):
             thread.join()  # an exit in the middle of a compile could crash
         sys.setswitchinterval(interval)
 

@@ -48,7 +48,9 @@ class NumberParser:
         self.mark, self._may_group_by_points = mark, may_group_by_points
         self._missing = pa.array([*MISSING, *(value.strip().lower() for value in na_values)])
         usual = ("NA", "N/A", "NULL", "None", "<NA>", "#N/A")
-        self.spellings_of_missing = [*MISSING, *usual, *(value.strip() for value in na_values)]
+        # Arrow reads "-nan" as a number. In its list, that would slow every negative one.
+        words = (word for word in MISSING if word != "-nan")
+        self.spellings_of_missing = [*words, *usual, *(value.strip() for value in na_values)]
         self._codes = [float(v.replace(",", ".")) for v in na_values if _is_plain(v)]
 
     def parse(self, cells: Any, place: Callable[[int], str]) -> Floats:

@@ -1,8 +1,9 @@
 """Pieces of a file in which each line is one full row. Arrow reads them, on any thread."""
 
 import functools
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,18 @@ from ._table import Block, Plan, TextBlock
 
 WHITESPACE = " "
 _WIDEST = 2000  # beyond which Arrow's work for each column costs more than it saves
+_WORTH_A_KERNEL = 1 << 25  # bytes
+_read_decimals: Callable[..., Floats | None] | None = None
+
+
+def speed_up(paths: Sequence[str]) -> None:
+    """For large files, load a faster reader of plain decimals. Until then Arrow reads them."""
+    global _read_decimals
+    if sum(os.path.getsize(path) for path in paths if os.path.isfile(path)) > _WORTH_A_KERNEL:
+        from ._decimals import read_decimals
+
+        read_decimals(b"0,0\n", 1, ",", ".", 2, [0])
+        _read_decimals = read_decimals
 
 
 @dataclass(frozen=True)
@@ -80,12 +93,19 @@ class Form:
         if len(types) < count + len(plan.texts):
             return None
         options = {"decimal_point": mark, "null_values": plan.parser.spellings_of_missing}
-        if (columns := self._columns(piece, len(rows), types, **options)) is None:
-            return None
-        values = np.stack([c.to_numpy(zero_copy_only=False) for c in columns[:count]], axis=1)
+        values, cells = None, []
+        if _read_decimals is not None and not plan.texts:
+            values = _read_decimals(
+                piece, len(rows), self.delimiter, mark, self.width, plan.numbers
+            )
+        if values is None:
+            if (columns := self._columns(piece, len(rows), types, **options)) is None:
+                return None
+            numbers, cells = columns[:count], columns[count:]
+            values = np.stack([c.to_numpy(zero_copy_only=False) for c in numbers], axis=1)
         if np.isnan(values[np.isnan(values[:, 0])]).all(axis=1).any():
             return None  # the row may be blank
-        texts = dict(zip(plan.texts, columns[count:], strict=True))
+        texts = dict(zip(plan.texts, cells, strict=True))
         return _Parsed(rows, values, texts, mark, piece, self, plan)
 
 
