@@ -64,7 +64,7 @@ def _copy_columns(base: Array, offsets: Array, n: int, out: Array, at: int) -> N
 
 class Columns(ABC):
     whole: Strip | None = None  # all rows, if that takes no copy
-    converts = True  # whether some column is copied wherever it is read
+    n_converted: int  # columns that are copied wherever they are read
 
     @abstractmethod
     def _assemble(self, start: int, stop: int) -> Strip: ...
@@ -102,8 +102,9 @@ def _matrix_strip(matrix: Array) -> Strip:
 class _Matrix(Columns):
     def __init__(self, matrix: Array) -> None:
         self._matrix, self._dtype = matrix, working_dtype(matrix.dtype)
+        self.n_converted = matrix.shape[1]
         if _is_readable(matrix, self._dtype):
-            self.whole, self.converts = _matrix_strip(matrix), False
+            self.whole, self.n_converted = _matrix_strip(matrix), 0
 
     def _assemble(self, start: int, stop: int) -> Strip:
         return _matrix_strip(np.array(self._matrix[start:stop], self._dtype, order="F"))
@@ -127,7 +128,6 @@ class _Apart(Columns):
         ]
         self._runs: dict[int, tuple[Array, list[int]]] = {}
         self.n_converted = sum(_CONVERTED in offsets for offsets in self._offsets)
-        self.converts = self.n_converted > 0
         if len(self._edges) == 1 and not self.n_converted:
             self.whole = Strip(self._base, self._run_at(0)[0], self._columns)
 

@@ -43,6 +43,23 @@ def add_squares(X: Array, offsets: Array, top: int, n: int, point: Floats, squar
             simd.store(squares, i, LANES, total)
 
 
+@inlined
+def _weigh_group(
+    tally: Any, squares: Any, first: int, left: int, weights: Floats, unit: float, skipped: Array
+) -> Any:
+    """The tally with a group of which `left` rows exist, their w/d, and whether they count."""
+    weight = simd.load(weights, first, left) * unit if weights.size else simd.splat(unit)
+    if left < LANES:
+        exists = simd.lane_numbers() < 1.0 * left
+        squares, weight = simd.where(exists, squares, 1.0), simd.where(exists, weight, 0.0)
+    if all_ordinary(squares):
+        tally, ratio = count_weighted(tally, squares, weight, first)
+        return tally, ratio, True
+    skipped[0] += 1
+    skipped[skipped[0]] = first
+    return tally, simd.splat(SKIPPED), False
+
+
 @kernel
 def weigh(
     squares: Floats, top: int, n: int, weights: Floats, unit: float, sums: Floats, skipped: Array
@@ -53,18 +70,8 @@ def weigh(
     """
     tally = new_tally()
     for i in range(0, n, LANES):
-        group, weight = simd.load(squares, i, LANES), simd.splat(unit)
-        if weights.size:
-            weight = simd.load(weights, top + i, n - i) * unit
-        if n - i < LANES:
-            exists = simd.lane_numbers() < 1.0 * (n - i)
-            group, weight = simd.where(exists, group, 1.0), simd.where(exists, weight, 0.0)
-        if all_ordinary(group):
-            tally, ratio = count_weighted(tally, group, weight, top + i)
-        else:
-            ratio = simd.splat(SKIPPED)
-            skipped[0] += 1
-            skipped[skipped[0]] = top + i
+        group = simd.load(squares, i, LANES)
+        tally, ratio, _ = _weigh_group(tally, group, top + i, n - i, weights, unit, skipped)
         simd.store(squares, i, LANES, ratio)
     flush_tally(tally, int64(1), sums)
 
@@ -117,3 +124,36 @@ def add_panels(
         add_squares(X, offsets, top - first, n, point, panel)
         weigh(panel, top, n, weights, unit, sums, skipped)
         add_pull(X, offsets, top - first, n, point, panel, sums[PULL:])
+
+
+@kernel
+def add_narrow_panels(
+    X: Array,
+    offsets: Array,
+    first: int,
+    stop: int,
+    weights: Floats,
+    unit: float,
+    point: Floats,
+    panel: Floats,
+    sums: Floats,
+    skipped: Array,
+) -> None:
+    """`add_panels` for up to four columns, which stay in registers and so are read only once."""
+    a, b = _column(offsets, point, int64(0), -first), _column(offsets, point, int64(1), -first)
+    c, d = _column(offsets, point, int64(2), -first), _column(offsets, point, int64(3), -first)
+    for top in range(first, stop, len(panel)):
+        tally, end = new_tally(), min(top + len(panel), stop)
+        pull_u = pull_v = pull_w = pull_x = simd.splat(0.0)
+        for i in range(top, end, LANES):
+            u, v = _gap(X, a, i, end - i), _gap(X, b, i, end - i)
+            w, x = _gap(X, c, i, end - i), _gap(X, d, i, end - i)
+            squares = u * u + v * v + w * w + x * x
+            tally, ratio, counts = _weigh_group(tally, squares, i, end - i, weights, unit, skipped)
+            if counts:
+                pull_u, pull_v = pull_u + u * ratio, pull_v + v * ratio
+                pull_w, pull_x = pull_w + w * ratio, pull_x + x * ratio
+        flush_tally(tally, int64(1), sums)
+        totals = simd.total(pull_u), simd.total(pull_v), simd.total(pull_w), simd.total(pull_x)
+        for j in range(len(offsets)):
+            sums[PULL + j] += totals[j]

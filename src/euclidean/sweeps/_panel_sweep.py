@@ -20,6 +20,7 @@ from ._batches import in_turn
 _LONG_RUN = 2048  # rows of a column, at which memory delivers at full speed
 _SHORT_RUN, _FEW_COLUMNS = 128, 16  # so few are fetched side by side, and stay in the first cache
 _PANEL_ELEMENTS = 4 * BLOCK_ELEMENTS  # at most, to be read again from the last cache
+_COPIED_ELEMENTS = BLOCK_ELEMENTS // 2
 _WIDE_FROM = 2048  # columns, from which threads share the columns rather than the rows
 _FEW_ROWS, _LONG_ROW = 160, 1 << 15  # where even rows in C order are best shared that way
 
@@ -84,7 +85,8 @@ class _TallSweep(PanelSweep):
         n, p = problem.rows.n, problem.rows.p
         block_rows = _even_part(n, 2 * max(1, round(n * p / _PANEL_ELEMENTS / 2)))
         super().__init__(problem, point, block_rows)
-        run = _SHORT_RUN if p <= _FEW_COLUMNS else min(_LONG_RUN, _PANEL_ELEMENTS // p)
+        run = _SHORT_RUN if 4 < p <= _FEW_COLUMNS else min(_LONG_RUN, _PANEL_ELEMENTS // p)
+        self._add_panels = kernels.add_panels if p > 4 else kernels.add_narrow_panels
         self._columns, self._panel_rows = columns, _even_part(block_rows, block_rows / run)
 
     def _all_blocks(self) -> Iterable[Floats]:
@@ -94,14 +96,14 @@ class _TallSweep(PanelSweep):
         rest = weights, self._problem.unit, self._point, np.empty(self._panel_rows), sums, skipped
         for first, end in pairwise(self._cuts(span)):
             strip = self._columns.strip(span.start + first, span.start + end)
-            kernels.add_panels(strip.base, strip.offsets, first, end, *rest)
+            self._add_panels(strip.base, strip.offsets, first, end, *rest)
 
     def _cuts(self, span: range) -> list[int]:
         """Where a block's strips begin and end. Cuts between panels change no sum."""
         n, size = len(span), self._panel_rows
         cuts = {0, n}
-        if self._columns.converts:  # a copy should still be in the cache when it is read
-            cuts.update(range(0, n, size * max(1, self._problem.rows.block_rows // size)))
+        if count := self._columns.n_converted:  # a copy should be in the cache when it is read
+            cuts.update(range(0, n, size * max(1, _COPIED_ELEMENTS // count // size)))
         for edge in self._columns.edges(span.start, span.stop):  # only this panel need be copied
             first = (edge - span.start) // size * size
             cuts.update((first, min(n, first + size)))
