@@ -18,6 +18,7 @@ from . import _row_kernels, _wide
 from ._batches import in_turn
 
 _LONG_RUN = 2048  # rows of a column, at which memory delivers at full speed
+_RUN = 1024  # is nearly as fast, and halves the copy where a chunk ends within a panel
 _SHORT_RUN, _FEW_COLUMNS = 128, 16  # so few are fetched side by side, and stay in the first cache
 _PANEL_ELEMENTS = 4 * BLOCK_ELEMENTS  # at most, to be read again from the last cache
 _COPIED_ELEMENTS = BLOCK_ELEMENTS // 2
@@ -85,7 +86,7 @@ class _TallSweep(PanelSweep):
         n, p = problem.rows.n, problem.rows.p
         block_rows = _even_part(n, 2 * max(1, round(n * p / _PANEL_ELEMENTS / 2)))
         super().__init__(problem, point, block_rows)
-        run = _SHORT_RUN if 4 < p <= _FEW_COLUMNS else min(_LONG_RUN, _PANEL_ELEMENTS // p)
+        run = _SHORT_RUN if 4 < p <= _FEW_COLUMNS else min(_RUN, _PANEL_ELEMENTS // p)
         self._add_panels = kernels.add_panels if p > 4 else kernels.add_narrow_panels
         self._columns, self._panel_rows = columns, _even_part(block_rows, block_rows / run)
 
