@@ -208,16 +208,19 @@ def _compare(peer: str, cell: str, theirs: str, ours: str) -> list[Any]:
     return [difference, "agrees" if difference <= check.bound else "DIFFERS"]
 
 
-def _landsat() -> Iterator[list[Any]]:
-    """Composites of a real stack, against ours in float64, which is certified."""
+def _landsat(copies: int) -> Iterator[list[Any]]:
+    """Composites of a real stack, against ours in float64, which is certified.
+
+    The stack is repeated in both directions. Its own size mostly measures Dask's overhead.
+    """
     import xarray as xr
     from odc.algo import geomedian_with_mads
 
     stored = np.load(Path(os.environ["GEOMEDIAN_DATA"], "landsat.npz"))
-    values, names = stored["bands"], [f"B{k}" for k in range(2, 8)]
+    values, names = np.tile(stored["bands"], (copies, copies)), [f"B{k}" for k in range(2, 8)]
     ds = xr.Dataset(
         {name: (("time", "y", "x"), values[:, j], {"nodata": 0}) for j, name in enumerate(names)},
-        {"time": stored["dates"], "y": stored["y"], "x": stored["x"]},
+        {"time": stored["dates"], "y": range(values.shape[2]), "x": range(values.shape[3])},
     ).chunk(time=1)
     floats = ds.where(ds != 0).astype("f4").drop_attrs()
     X = np.where((values == 0).any(axis=1, keepdims=True), np.nan, values)
@@ -270,7 +273,8 @@ def main() -> int:
             "deviations",
             "wrong counts",
         ]
-        table("A Landsat 8 stack", header, _landsat())
+        for copies in (1, 4):
+            table(f"A Landsat 8 stack, {copies} × {copies} times", header, _landsat(copies))
     else:
         print("\nThe Landsat stack needs odc-algo, and its folder in GEOMEDIAN_DATA.")
     return int(any(row[-1] == "DIFFERS" for row in rows))

@@ -29,6 +29,13 @@ def _needs_every_pass(code: CodeType) -> bool:
     return has_inner_function or not {"literal_unroll", "isinstance"}.isdisjoint(code.co_names)
 
 
+class _OptimisedWhole(JITCodeLibrary):
+    """The passes over the whole module repeat those over each function."""
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
+
+
 class KernelCompiler(Compiler):
     def define_pipelines(self) -> list[Any]:
         manager = DefaultPassBuilder.define_nopython_pipeline(self.state)
@@ -38,6 +45,9 @@ class KernelCompiler(Compiler):
         return [manager]
 
     def compile_extra(self, func: Any) -> Any:
+        if self.state.library is None:
+            self.state.library = _OptimisedWhole(self.state.targetctx.codegen(), func.__qualname__)
+            self.state.library.enable_object_caching()
         # The compiler makes millions of objects, which the collector would visit again and again.
         was_collecting = gc.isenabled()
         gc.disable()
@@ -48,11 +58,8 @@ class KernelCompiler(Compiler):
                 gc.enable()
 
 
-class _LinkedOnly(JITCodeLibrary):
+class _LinkedOnly(_OptimisedWhole):
     """Code that only ever becomes part of other code."""
-
-    def _optimize_functions(self, ll_module: Any) -> None:
-        ll_module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         pass
