@@ -65,9 +65,9 @@ def coordinate_axes(container: Container) -> dict[int, Array]:
 
 
 def _require_latitude_first(container: Container, geometry: Geometry) -> None:
-    names = container.names if isinstance(geometry, LatLon) else None
-    if isinstance(geometry, LatLon):
-        names = next(iter(coordinate_axes(container).values()), names)
+    if not isinstance(geometry, LatLon):
+        return
+    names = next(iter(coordinate_axes(container).values()), container.names)
     if names is not None and len(names) == 2 and is_longitude_first(list(names)):
         raise ValueError(
             f"{container.name} has the columns {list(names)}, but space='latlon' takes the "
