@@ -85,7 +85,7 @@ def test_the_error_is_centred_and_of_the_stated_size(name):
 
 @pytest.mark.parametrize("name", ["drift", "a level shift", "Cauchy"])
 def test_with_few_strata_the_error_includes_the_bias_of_blobs(name):
-    gaps, errors = gaps_and_errors(STREAMS[name][::10], 6, share=0.1)
+    gaps, errors = gaps_and_errors(STREAMS[name][::10], 24, share=0.1)
     assert (np.abs(gaps) < 3 * errors).all()
     assert 0.6 < np.linalg.norm(errors) / np.sqrt(np.mean(np.sum(gaps**2, axis=1))) < 4
 
