@@ -151,3 +151,12 @@ def test_a_process_says_when_it_is_far_off(rng, cls, method, draw):
 def test_bad_parameters_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         Linear(**options).fit([[0], [1], [2]], [0, 1, 3])
+
+
+def test_the_error_covers_the_update_by_the_last_rows():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200_003, 1))
+    X[:-30_000] = 0
+    y = X[:, 0] + rng.logistic(size=len(X)) > 0
+    once, exact = (gm.StreamingLogisticRegression(n_passes=k).fit(X, y) for k in (1, None))
+    assert abs(once.coef_ - exact.coef_).max() < 4 * once.approximation_error_[0]

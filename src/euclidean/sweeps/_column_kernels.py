@@ -146,6 +146,8 @@ def add_narrow_panels(
         tally, end = new_tally(), min(top + len(panel), stop)
         pull_u = pull_v = pull_w = pull_x = simd.splat(0.0)
         for i in range(top, end, LANES):
+            for column in (a, b, c, d):
+                simd.prefetch(X, column[0] + i + 16 * LANES)
             u, v = _gap(X, a, i, end - i), _gap(X, b, i, end - i)
             w, x = _gap(X, c, i, end - i), _gap(X, d, i, end - i)
             squares = u * u + v * v + w * w + x * x

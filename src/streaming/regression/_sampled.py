@@ -221,7 +221,8 @@ class SampledLogistic:
         # The quadratic misses at most half the largest change of a score, as a share of the move.
         if not most * np.linalg.norm(point) < 0.1 * notes[OWN_WEIGHT].mean() ** 0.5 or most > 0.3:
             return None
-        return replace(fit, coefficients=fit.coefficients + move, root=root @ fit.root)
+        blur = np.vstack([fit.blur, most / 2 * move])
+        return replace(fit, coefficients=fit.coefficients + move, root=root @ fit.root, blur=blur)
 
     def maximised(self, batches: Callable[[], Iterable[Batch]], max_iter: int) -> "SampledLogistic":
         """With the maximum of the likelihood, for a stream whose rows can be read again."""

@@ -102,7 +102,7 @@ class Table:
             own = np.linalg.norm(self._public(fit.root), axis=0)
             if (worst := np.max(errors / np.where(own > 0, own, np.inf))) > _BLURRED:
                 remarks.append(
-                    f"The coefficients may be {worst:.1f} standard errors or more from the fit on "
+                    f"The coefficients may be {worst:.3g} standard errors or more from the fit on "
                     "all rows, as too few rows are kept for a stream like this, such as one "
                     "sorted by label. Raise memory, shuffle the rows, or fit on an array."
                 )
