@@ -42,6 +42,12 @@ class Strip(NamedTuple):
 
 
 @kernel
+def _address(values: Array) -> int:
+    """In a fraction of the time that the interpreter takes for it."""
+    return int(values.ctypes.data)
+
+
+@kernel
 def _copy_rows(base: Array, offsets: Array, indices: Array, out: Array) -> None:
     n, p = out.shape
     # Unsigned indices keep a negative offset from being counted from the end of `base`.
@@ -135,7 +141,7 @@ class _Apart(Columns):
         """Where row 0 would lie, for a chunk that begins with row `first`."""
         if not _is_readable(values, self._base.dtype):
             return _CONVERTED
-        return int(values.ctypes.data - self._origin) // values.itemsize - first
+        return (_address(values) - self._origin) // values.itemsize - first
 
     def _run_at(self, row: int) -> tuple[Array, list[int]]:
         """The offsets that hold around a row, and the columns that have none."""

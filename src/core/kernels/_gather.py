@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ._simd import _DOUBLE, _INT32, _INT64, LANES, VECTOR, _join, _operation
+from ._simd import _DOUBLE, _INT32, _INT64, LANES, VECTOR, Lanes, _join, _operation, _read
 
 _PLACES = types.UniTuple(types.int64, LANES)
 
@@ -25,6 +25,17 @@ def places(_: Any, offsets: Any, first: Any, last: Any) -> Any:
         return _join(builder, found)
 
     return _operation(_PLACES, (offsets, types.int64, types.int64), emit)
+
+
+@intrinsic
+def load_each(_: Any, array: Any, starts: Any, offset: Any) -> Any:
+    """A tile of the vectors that lie `offset` after each of `starts`, a tuple."""
+
+    def emit(context: Any, builder: Any, values: Any, firsts: Any, at: Any) -> Any:
+        spots = [builder.add(first, at) for first in cgutils.unpack_tuple(builder, firsts)]
+        return _join(builder, [_read(context, builder, array, values, spot) for spot in spots])
+
+    return _operation(Lanes(len(starts)), (array, starts, types.int64), emit)
 
 
 @intrinsic

@@ -46,7 +46,7 @@ def _sweep(table: Floats, n: int, point: Floats, tilt: Floats, sums: Floats) -> 
     """The finished sums, and whether every distance was ordinary or exactly zero."""
     p, width = len(table) - 3, table.shape[1]
     clear(sums)
-    tally, atom, odd = new_tally(), simd.splat(0.0), simd.splat(0.0)
+    tally, atom, odd = new_tally(math.inf), simd.splat(0.0), simd.splat(0.0)
     for i in range(0, n, LANES):
         squares = sizes = simd.splat(0.0)
         for j in range(p):

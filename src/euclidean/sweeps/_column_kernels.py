@@ -1,7 +1,7 @@
 """A sweep over rows that lie column by column, as `X` and `offsets` of a `Strip`.
 
 A panel of rows is read twice, four columns at a time: for its distances, and then for the pull.
-The processor fetches four long runs about twice as fast as a short piece of every column.
+Each reading prefetches two of every four columns, so that memory is never idle.
 A group of LANES rows with an unusual one among them is left to the row kernel.
 """
 
@@ -9,10 +9,11 @@ from typing import Any
 
 from ...core._types import Array, Floats
 from ...core.kernels import _simd as simd
+from ...core.kernels._gather import load_each
 from ...core.kernels._jit import inlined, int64, kernel
 from ...core.kernels._simd import LANES
-from ...core.solve._sums import PULL, clear
-from ._row_kernels import all_ordinary, count_weighted, flush_tally, new_tally
+from ...core.solve._sums import NEAREST_DISTANCE, PULL, clear
+from ._row_kernels import all_ordinary, count_group, count_weighted, flush_tally, new_tally
 
 SKIPPED = -1.0  # in place of a group's w/d
 
@@ -36,11 +37,21 @@ def add_squares(X: Array, offsets: Array, top: int, n: int, point: Floats, squar
     for j in range(0, len(offsets), 4):
         a, b = _column(offsets, point, j, top), _column(offsets, point, j + 1, top)
         c, d = _column(offsets, point, j + 2, top), _column(offsets, point, j + 3, top)
+        k, later = (j + 4, top) if j + 4 < len(offsets) else (0, top + n)
+        e, f = _column(offsets, point, k, later), _column(offsets, point, k + 1, later)
         for i in range(0, n, LANES):
+            simd.prefetch(X, e[0] + i)
+            simd.prefetch(X, f[0] + i)
             u, v = _gap(X, a, i, n - i), _gap(X, b, i, n - i)
             w, x = _gap(X, c, i, n - i), _gap(X, d, i, n - i)
             total = simd.load(squares, i, LANES) + u * u + v * v + w * w + x * x
             simd.store(squares, i, LANES, total)
+
+
+@inlined
+def _skip(skipped: Array, first: int) -> None:
+    skipped[0] += 1
+    skipped[skipped[0]] = first
 
 
 @inlined
@@ -55,8 +66,7 @@ def _weigh_group(
     if all_ordinary(squares):
         tally, ratio = count_weighted(tally, squares, weight, first)
         return tally, ratio, True
-    skipped[0] += 1
-    skipped[skipped[0]] = first
+    _skip(skipped, first)
     return tally, simd.splat(SKIPPED), False
 
 
@@ -68,7 +78,7 @@ def weigh(
 
     `skipped` begins with a count, and then lists the first row of each group left out.
     """
-    tally = new_tally()
+    tally = new_tally(sums[NEAREST_DISTANCE])
     for i in range(0, n, LANES):
         group = simd.load(squares, i, LANES)
         tally, ratio, _ = _weigh_group(tally, group, top + i, n - i, weights, unit, skipped)
@@ -87,6 +97,8 @@ def add_pull(
         c, d = _column(offsets, point, j + 2, top), _column(offsets, point, j + 3, top)
         u = v = w = x = simd.splat(0.0)
         for i in range(0, n, LANES):
+            simd.prefetch(X, c[0] + n + i)
+            simd.prefetch(X, d[0] + n + i)
             if ratios[i] != SKIPPED:
                 ratio = simd.load(ratios, i, LANES)
                 u += (simd.load(X, a[0] + i, n - i) - a[1]) * ratio
@@ -129,33 +141,31 @@ def add_panels(
 @kernel
 def add_narrow_panels(
     X: Array,
-    offsets: Array,
+    offsets: tuple[int, ...],
     first: int,
     stop: int,
     weights: Floats,
     unit: float,
-    point: Floats,
+    point: tuple[float, ...],
     panel: Floats,
     sums: Floats,
     skipped: Array,
 ) -> None:
-    """`add_panels` for up to four columns, which stay in registers and so are read only once."""
-    a, b = _column(offsets, point, int64(0), -first), _column(offsets, point, int64(1), -first)
-    c, d = _column(offsets, point, int64(2), -first), _column(offsets, point, int64(3), -first)
-    for top in range(first, stop, len(panel)):
-        tally, end = new_tally(), min(top + len(panel), stop)
-        pull_u = pull_v = pull_w = pull_x = simd.splat(0.0)
-        for i in range(top, end, LANES):
-            for column in (a, b, c, d):
-                simd.prefetch(X, column[0] + i + 16 * LANES)
-            u, v = _gap(X, a, i, end - i), _gap(X, b, i, end - i)
-            w, x = _gap(X, c, i, end - i), _gap(X, d, i, end - i)
-            squares = u * u + v * v + w * w + x * x
-            tally, ratio, counts = _weigh_group(tally, squares, i, end - i, weights, unit, skipped)
-            if counts:
-                pull_u, pull_v = pull_u + u * ratio, pull_v + v * ratio
-                pull_w, pull_x = pull_w + w * ratio, pull_x + x * ratio
+    """`add_panels` for a few columns, which stay in registers and so are read only once."""
+    p, centre, whole = len(point), simd.spread(point), stop - stop % LANES
+    for top in range(first, whole, len(panel)):
+        tally, pull = new_tally(sums[NEAREST_DISTANCE]), centre - centre
+        for i in range(top, min(top + len(panel), whole), LANES):
+            for j in range(p):
+                simd.prefetch(X, offsets[j] + i - first + 16 * LANES)
+            gap = load_each(X, offsets, i - first) - centre
+            squares = simd.sum_vectors(gap * gap)
+            if all_ordinary(squares):
+                tally, ratio = count_group(tally, squares, weights, unit, i, 1)
+                pull += gap * ratio
+            else:
+                _skip(skipped, i)
+        simd.store(sums, PULL, p, simd.load(sums, PULL, p) + simd.sum_each(pull))
         flush_tally(tally, int64(1), sums)
-        totals = simd.total(pull_u), simd.total(pull_v), simd.total(pull_w), simd.total(pull_x)
-        for j in range(len(offsets)):
-            sums[PULL + j] += totals[j]
+    if whole < stop:
+        _skip(skipped, whole)

@@ -11,6 +11,7 @@ from ...core._types import Array, Floats
 from ...core.data._columns import Columns
 from ...core.data._rows import BLOCK_ELEMENTS
 from ...core.kernels._simd import LANES
+from ...core.kernels._vectors import padded_zeros
 from ...core.solve._problem import Problem, merged
 from ...core.solve._sums import BAD_ROW, PULL, merge_scattered
 from . import _column_kernels as kernels
@@ -18,9 +19,8 @@ from . import _row_kernels, _wide
 from ._batches import in_turn
 
 _LONG_RUN = 2048  # rows of a column, at which memory delivers at full speed
-_RUN = 1024  # is nearly as fast, and halves the copy where a chunk ends within a panel
-_SHORT_RUN, _FEW_COLUMNS = 128, 16  # so few are fetched side by side, and stay in the first cache
-_PANEL_ELEMENTS = 4 * BLOCK_ELEMENTS  # at most, to be read again from the last cache
+_RUN, _NARROW_RUN = 128, 2048  # rows of a panel, which is read twice unless it is narrow
+_BLOCK_ELEMENTS = 4 * BLOCK_ELEMENTS
 _COPIED_ELEMENTS = BLOCK_ELEMENTS // 2
 _WIDE_FROM = 2048  # columns, from which threads share the columns rather than the rows
 _FEW_ROWS, _LONG_ROW = 160, 1 << 15  # where even rows in C order are best shared that way
@@ -84,20 +84,23 @@ def _even_part(n: int, count: float) -> int:
 class _TallSweep(PanelSweep):
     def __init__(self, problem: Problem[Any], point: Floats, columns: Columns) -> None:
         n, p = problem.rows.n, problem.rows.p
-        block_rows = _even_part(n, 2 * max(1, round(n * p / _PANEL_ELEMENTS / 2)))
+        block_rows = _even_part(n, 2 * max(1, round(n * p / _BLOCK_ELEMENTS / 2)))
         super().__init__(problem, point, block_rows)
-        run = _SHORT_RUN if 4 < p <= _FEW_COLUMNS else min(_RUN, _PANEL_ELEMENTS // p)
-        self._add_panels = kernels.add_panels if p > 4 else kernels.add_narrow_panels
+        self._is_narrow = p <= _row_kernels.NARROW_MOST
+        run = _NARROW_RUN if self._is_narrow else _RUN
         self._columns, self._panel_rows = columns, _even_part(block_rows, block_rows / run)
 
     def _all_blocks(self) -> Iterable[Floats]:
         return in_turn(self._block_sums, self._starts, self._problem, 8 * (PULL + len(self._point)))
 
     def _add(self, span: range, weights: Floats, sums: Floats, skipped: Array) -> None:
-        rest = weights, self._problem.unit, self._point, np.empty(self._panel_rows), sums, skipped
+        form: Any = (lambda values: tuple(values.tolist())) if self._is_narrow else np.asarray
+        add_panels = kernels.add_narrow_panels if self._is_narrow else kernels.add_panels
+        point, panel = form(self._point), padded_zeros(self._panel_rows)
+        rest = weights, self._problem.unit, point, panel, sums, skipped
         for first, end in pairwise(self._cuts(span)):
             strip = self._columns.strip(span.start + first, span.start + end)
-            self._add_panels(strip.base, strip.offsets, first, end, *rest)
+            add_panels(strip.base, form(strip.offsets), first, end, *rest)
 
     def _cuts(self, span: range) -> list[int]:
         """Where a block's strips begin and end. Cuts between panels change no sum."""

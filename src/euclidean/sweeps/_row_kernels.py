@@ -22,6 +22,7 @@ from ...core.solve._sums import (
     ATOM,
     BAD_ROW,
     CURVATURE,
+    NEAREST_DISTANCE,
     OBJECTIVE,
     PULL,
     WEIGHT,
@@ -127,9 +128,10 @@ def _add_rows(
 
 
 @inlined
-def new_tally() -> Any:
+def new_tally(nearest: float) -> Any:
+    """`nearest` is the least distance so far. Only a group that comes as near costs a search."""
     zero = simd.splat(0.0)
-    return zero, zero, zero, simd.splat(math.inf), zero, zero
+    return zero, zero, zero, simd.splat(nearest), zero, zero
 
 
 @inlined
@@ -154,16 +156,16 @@ def count_weighted(tally: Any, squares: Any, weight: Any, i: int) -> Any:
 @inlined
 def _count(tally: Any, distance: Any, candidate: Any, weight: Any, ratio: Any, i: int) -> Any:
     total, objective, curvature, nearest, nearest_row, nearest_weight = tally
-    closer = candidate < nearest
-    tied = nearest_weight + simd.where(candidate == nearest, weight, 0.0)
-    return (
-        total + weight,
-        objective + weight * distance,
-        curvature + ratio,
-        simd.where(closer, candidate, nearest),
-        simd.where(closer, 1.0 * i, nearest_row),
-        simd.where(closer, weight, tied),
-    ), ratio
+    total, objective, curvature = total + weight, objective + weight * distance, curvature + ratio
+    if not simd.every(candidate > nearest):
+        closer = candidate < nearest
+        tied = nearest_weight + simd.where(candidate == nearest, weight, 0.0)
+        nearest, nearest_weight = (
+            simd.where(closer, candidate, nearest),
+            simd.where(closer, weight, tied),
+        )
+        nearest_row = simd.where(closer, 1.0 * i, nearest_row)
+    return (total, objective, curvature, nearest, nearest_row, nearest_weight), ratio
 
 
 @inlined
@@ -212,7 +214,7 @@ def _add_groups(
     whole = p - left
     prefetches, ahead = p < 2048 and X.size > 1 << 17, p if p > 64 else 64
     # The pull's last columns stay in a register, because masked stores are slow on AVX2.
-    tally, last = new_tally(), simd.load(sums, PULL + whole, left)
+    tally, last = new_tally(sums[NEAREST_DISTANCE]), simd.load(sums, PULL + whole, left)
     i = start
     while i < stride:
         squares = _group_squares(X, i, stride, point, fine)
@@ -243,7 +245,7 @@ def _add_narrow_groups(
 ) -> int:
     """`_add_groups` for LANES neighbouring rows, one in each lane."""
     p = len(point)
-    tally = new_tally()
+    tally = new_tally(sums[NEAREST_DISTANCE])
     centre = simd.spread(point)
     pull = centre - centre
     i = start
