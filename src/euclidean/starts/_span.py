@@ -7,7 +7,7 @@ from ...core._types import Floats
 from ...core.data._rows import Rows
 from ...core.kernels._jit import read_only
 from ...core.kernels._simd import LANES
-from ...core.kernels._vectors import padded, padded_zeros
+from ...core.kernels._vectors import norm, padded, padded_zeros
 from ...core.solve._descent import descend
 from ...core.solve._problem import EMPTY
 from ...core.solve._sums import NEAREST_DISTANCE, NEAREST_ROW, PULL
@@ -19,6 +19,7 @@ from ._span_kernels import PANEL, add_gram
 _MOST_ROWS = 160  # the Gram matrix costs n/2 multiplications an entry, and then sweeps are cheaper
 _LEAST_COLUMNS = 8192
 _AGREEMENT = 1e-13
+_FARTHEST = 16  # typical distances
 _TASK_COLUMNS = 32 * PANEL
 
 
@@ -63,7 +64,9 @@ def span_median(problem: FlatProblem, centre: Floats, tol: float) -> Floats:
     point, squares = measured_mean(
         problem.rows, centre, padded(shares), sums[PULL:], problem.n_jobs
     )
-    if not stretch.size and _complete(sums, problem, squares, shares, tol):
+    # The pull's rounding grows with the way from the centre, which is one of the rows.
+    is_near = norm(run.point.high) < _FARTHEST * (shares @ distances)
+    if is_near and not stretch.size and _complete(sums, problem, squares, shares, tol):
         problem.foresee(point, sums)
     return point
 

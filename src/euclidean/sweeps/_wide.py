@@ -105,19 +105,27 @@ def add_pull(
     )
 
 
+@kernel
+def _move(start: Floats, step: Floats, end: Floats) -> None:
+    """Write start + step, and leave in `step` what that rounded away."""
+    for j in range(len(end)):
+        end[j] = start[j] + step[j]
+        step[j] -= end[j] - start[j]
+
+
 def measured_mean(
     rows: Rows, centre: Floats, shares: Floats, pull: Floats, n_jobs: int | None
 ) -> tuple[Floats, Floats]:
     """The mean of the rows by the padded `shares`, and their squared distances from it.
 
-    It adds Σ shares·(x − mean) to `pull`. All three take one read of the rows from memory.
+    It writes Σ shares·(x − mean), which is what rounding took from the mean, to the zeroed
+    `pull`. All three take one read of the rows from memory.
     """
-    span, mean = range(rows.n), np.zeros(rows.p)
+    span, mean = range(rows.n), np.empty(rows.p)
 
     def over(part: slice) -> Floats:
-        _pull_over(rows, span, part, centre, shares, mean)
-        mean[part] += centre[part]
-        _pull_over(rows, span, part, mean, shares, pull)
+        _pull_over(rows, span, part, centre, shares, pull)
+        _move(centre[part], pull[part], mean[part])
         return _squares_over(rows, span, part, mean)
 
     parts = _column_ranges(rows.n, rows.p)[::-1]
