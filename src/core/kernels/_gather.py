@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ._simd import _DOUBLE, _INT32, _INT64, LANES, VECTOR, Lanes, _join, _operation, _read
+from ._simd import _DOUBLE, _INT32, _INT64, LANES, VECTOR, Lanes, _data, _join, _operation, _read
 
 _PLACES = types.UniTuple(types.int64, LANES)
 
@@ -17,7 +17,7 @@ def places(_: Any, offsets: Any, first: Any, last: Any) -> Any:
     """LANES entries of an int64 array from `first` on. The one at `last` repeats."""
 
     def emit(context: Any, builder: Any, array: Any, first: Any, last: Any) -> Any:
-        data, found = context.make_array(offsets)(context, builder, array).data, []
+        data, found = _data(context, builder, offsets, array), []
         for lane in range(LANES):
             at = builder.add(first, _INT64(lane))
             at = builder.select(builder.icmp_signed("<", at, last), at, last)
@@ -43,7 +43,7 @@ def gather_at(_: Any, array: Any, starts: Any, offset: Any) -> Any:
     """The elements of a float32 or float64 array that lie `offset` after each of `starts`."""
 
     def emit(context: Any, builder: Any, values: Any, firsts: Any, at: Any) -> Any:
-        data = builder.gep(context.make_array(array)(context, builder, values).data, [at])
+        data = builder.gep(_data(context, builder, array, values), [at])
         vector = ir.Constant(ir.VectorType(_DOUBLE, LANES), None)
         for lane, first in enumerate(cgutils.unpack_tuple(builder, firsts)):
             value = builder.load(builder.gep(data, [first]))

@@ -14,6 +14,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from ._simd import _data
+
 PACK = 16
 _ELEMENTS = {1: ir.IntType(1), 32: ir.FloatType(), 64: ir.DoubleType()}
 
@@ -82,7 +84,7 @@ def like(_: Any, array: Any, value: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, place: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
+    data = _data(context, builder, kind, array)
     return builder.gep(
         builder.bitcast(data, Pack(kind.dtype.bitwidth).vector.as_pointer()), [place]
     )
@@ -116,7 +118,7 @@ def spaced(_: Any, array: Any, offset: Any, stride: Any) -> Any:
     target = _DOUBLE if array.dtype == types.float64 else _SINGLE
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
+        data = _data(context, builder, array, values[0])
         _, offset, stride = values
         first = builder.gep(builder.bitcast(data, cgutils.voidptr_t), [offset])
         stored = ir.VectorType(context.get_data_type(array.dtype), PACK)

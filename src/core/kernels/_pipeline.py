@@ -5,6 +5,7 @@ caller, and inside their callers. Here that happens once, in the kernel.
 """
 
 import copy
+import functools
 import gc
 from types import CodeType
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 from numba import _dynfunc
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, DefaultPassBuilder
+from numba.core.registry import cpu_target
 
 # They serve inner functions, unrolled loops and array expressions.
 _RARE_PASSES = {
@@ -29,11 +31,24 @@ def _needs_every_pass(code: CodeType) -> bool:
     return has_inner_function or not {"literal_unroll", "isinstance"}.isdisjoint(code.co_names)
 
 
+@functools.cache
+def _size_of(llvm_type: Any) -> int:
+    """Numba has LLVM parse a module for this at every use of an array."""
+    return int(llvm_type.get_abi_size(cpu_target.target_context.target_data))
+
+
 class _OptimisedWhole(JITCodeLibrary):
     """The passes over the whole module repeat those over each function."""
 
     def _optimize_functions(self, ll_module: Any) -> None:
         ll_module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        """Numba's first round of passes serves reference counts, which kernels do not keep."""
+        if not hasattr(self._codegen, "_pass_builder"):  # the interface of earlier versions
+            return super()._optimize_final_module()
+        manager, builder = self._codegen._module_pass_manager()
+        manager.run(self._final_module, builder)
 
 
 class KernelCompiler(Compiler):
@@ -48,6 +63,8 @@ class KernelCompiler(Compiler):
         if self.state.library is None:
             self.state.library = _OptimisedWhole(self.state.targetctx.codegen(), func.__qualname__)
             self.state.library.enable_object_caching()
+        self.state.targetctx = copy.copy(self.state.targetctx)
+        self.state.targetctx.get_abi_sizeof = _size_of
         # The compiler makes millions of objects, which the collector would visit again and again.
         was_collecting = gc.isenabled()
         gc.disable()

@@ -76,8 +76,13 @@ def _first_lanes(builder: Any, count: Any) -> Any:
     return builder.icmp_signed("<", lanes, _broadcast(builder, count))
 
 
+def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    """In one instruction, where `make_array` would give the compiler many."""
+    return context.data_model_manager[kind].get(builder, array, "data")
+
+
 def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
+    data = _data(context, builder, kind, array)
     element = context.get_data_type(kind.dtype)
     return builder.bitcast(builder.gep(data, [offset]), ir.VectorType(element, LANES).as_pointer())
 
@@ -182,7 +187,7 @@ def store(_: Any, array: Any, offset: Any, count: Any, vector: Any) -> Any:
 
 
 def _spaced(context: Any, builder: Any, kind: Any, array: Any, at: Any, stride: Any) -> list[Any]:
-    first = builder.gep(context.make_array(kind)(context, builder, array).data, [at])
+    first = builder.gep(_data(context, builder, kind, array), [at])
     return [builder.gep(first, [builder.mul(stride, _INT64(k))]) for k in range(LANES)]
 
 
