@@ -1,5 +1,6 @@
 """The fast reader of plain decimals, against Python's `float` and against the reading by Arrow."""
 
+import decimal
 import json
 
 import numpy as np
@@ -31,9 +32,45 @@ def test_long_ones_are_right_or_declined(digits, point):
     assert found is None or found[0, 0] == float(cell)
 
 
+@pytest.mark.parametrize("form", ["{!r}", "{:.18e}", "{:.17G}", "{:.3e}"])
+def test_floats_written_in_full_are_read_to_the_bit(rng, form):
+    # From 2**53 to 1e23, a decimal can lie exactly between two floats.
+    sizes = rng.choice([*range(-250, 14), *range(25, 250), *[-3, 0] * 200], 50_000)
+    values = [*(rng.normal(size=len(sizes)) * 10.0**sizes).tolist(), 0.0, -0.0, 0.5, 1.25, 1024.0]
+    cells = list(map(form.format, values))
+    found = read_decimals("".join(f"{c},\n" for c in cells).encode(), len(cells), ",", ".", 2, [0])
+    assert found.tobytes() == np.array(list(map(float, cells))).tobytes()
+
+
+@given(st.floats(1e-250, 1e250), st.integers(17, 19), st.integers(-1, 1))
+def test_decimals_near_the_middle_of_two_floats_are_right_or_declined(value, digits, nudge):
+    with decimal.localcontext(prec=digits):
+        middle = (decimal.Decimal(value) + decimal.Decimal(np.nextafter(value, np.inf))) / 2
+        middle = {-1: middle.next_minus(), 0: middle, 1: middle.next_plus()}[nudge]
+    found = read(cell := f"{middle:e}")
+    assert found[0, 0] == float(cell) if found is not None else 1e12 < value < 1e45
+
+
 @pytest.mark.parametrize(
     "cell",
-    ["-", ".", "--1", "1-", "1.2.3", "1e5", " 1", "NA", '"1"', "1,2", "١", "9007199254740993"],
+    [
+        "-",
+        ".",
+        "--1",
+        "1-",
+        "1.2.3",
+        "1e",
+        "1e+",
+        "e5",
+        "1e999",
+        "1e-320",
+        " 1",
+        "NA",
+        '"1"',
+        "1,2",
+        "١",
+        "9007199254740993",
+    ],
 )
 def test_anything_else_is_declined(cell):
     assert read(cell) is None
@@ -46,7 +83,9 @@ def test_empty_cells_other_marks_and_unused_columns():
     assert read_decimals(b"1,2\n\n", 2, ",", ".", 2, [0, 1]) is None
 
 
-@pytest.mark.parametrize("odd_row", ["a,1e3,2", "a,-999,", "a,1", "a,1,2,3", ",,", "a,x,2"])
+@pytest.mark.parametrize(
+    "odd_row", ["a,1e3,2", "a,1.e3,2", "a,1e,2", "a,-999,", "a,1", "a,1,2,3", ",,", "a,x,2"]
+)
 def test_the_command_answers_the_same(rng, tmp_path, monkeypatch, capsys, odd_row):
     rows = [f"name,{x},{y}" for x, y in rng.normal(size=(200_000, 2)).round(3)]
     rows[150_000] = odd_row
