@@ -1,6 +1,6 @@
 """Fill the compile cache ahead of time.
 
-It makes public calls on typical inputs, so it reaches whichever kernels those calls use.
+It makes calls on typical inputs, so it reaches whichever kernels those calls use.
 """
 
 import importlib
@@ -17,6 +17,7 @@ import numpy as np
 from .core._checks import check_choice, check_flag
 from .core._status import warn
 from .core._types import Array
+from .core.data._columns import LEAST_CHUNK, columns_apart
 from .core.kernels._cache import writable_place
 from .core.kernels._notice import NOTICE
 
@@ -33,10 +34,15 @@ def _forms(*shapes: tuple[int, int]) -> Iterator[Array]:
 
 
 def _tables(gm: Any) -> None:
-    # A small table, a wide one, and ones of several blocks each take their own way.
-    for X in _forms((50, 3), (20, 20_000), (150_000, 3), (10_000, 50)):
+    # A small table, a wide one and a tall one each take their own way, as does each narrow width.
+    for X in _forms((50, 3), (20, 30_000), (12_000, 50), *((300_000, p) for p in range(2, 7))):
         gm.geometric_median(X)
         gm.GeometricMedian().fit(X, sample_weight=1.0 + np.arange(len(X)) % 2).transform(X)
+    for dtype, is_writable in itertools.product(_FLOATS, (True, False)):
+        column = np.zeros(2 * LEAST_CHUNK, dtype)  # as a frame holds it, in two chunks
+        column.setflags(write=is_writable)
+        if columns := columns_apart([np.split(column, 2)], dtype):
+            columns.strip(0, len(column))
     for X in _forms((200, 3)):
         gm.GeometricMedian(inference=True, dependence="serial").fit(X).summary()
         X[0, 0] = np.nan
