@@ -1,6 +1,7 @@
 """Satellite composites against geomad: ``python -m benchmarks.composites``."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import geomad
@@ -19,6 +20,12 @@ def time_first(stack: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(stack.transpose(3, 2, 0, 1))
 
 
+def beside(peer: Callable[[], Any], *ours: Callable[[], Any]) -> list[float]:
+    """geomad's threads spin for some 10 ms after it returns. An untimed pause lets them stop."""
+    theirs, _, *times = seconds(peer, lambda: time.sleep(0.02), *ours)
+    return [theirs, *times]
+
+
 def medians(bands: int, dates: int) -> list[Any]:
     stack = scene(bands, dates, SIDE)
     turned, options = time_first(stack), {"nan_policy": "omit"}
@@ -28,7 +35,7 @@ def medians(bands: int, dates: int) -> list[Any]:
         lambda: gm.geometric_median(stack, **LAYOUTS[0], **options),
         lambda: gm.geometric_median(turned, **LAYOUTS[1], **options),
     )
-    theirs, *ours = seconds(*calls)
+    theirs, *ours = beside(*calls)
     errors = [float(np.linalg.norm(call() - truth, axis=2).mean()) for call in calls[:2]]
     return [
         f"{bands} × {dates}",
@@ -54,9 +61,7 @@ def with_deviations(bands: int, dates: int) -> list[Any]:
         median = gm.geometric_composite(values, nodata=0, **layout).median
         return np.rint(np.nan_to_num(median, copy=False), out=median).astype(np.uint16)
 
-    theirs, *times = seconds(
-        peer, lambda: ours(stack, LAYOUTS[0]), lambda: ours(turned, LAYOUTS[1])
-    )
+    theirs, *times = beside(peer, lambda: ours(stack, LAYOUTS[0]), lambda: ours(turned, LAYOUTS[1]))
     truth = gm.geometric_median(stack, nodata=0, tol=1e-13, **LAYOUTS[0])
     errors = [float(np.abs(found - truth).mean()) for found in (peer(), ours(stack, LAYOUTS[0]))]
     return [
