@@ -10,6 +10,7 @@ import numpy as np
 
 from .._types import Array
 from ..kernels._jit import kernel, read_only
+from ..kernels._simd import prefetch
 from ._marks import working_dtype
 
 # Views of a column's chunks, or a function that reads a slice with NaN for missing entries.
@@ -17,6 +18,7 @@ Column: TypeAlias = Sequence[Array] | Callable[[slice], Array]
 
 LEAST_CHUNK = 2048  # rows on average, below which listing a column's chunks does not pay
 _MOST_CONVERTED = 256  # columns, beyond which a call for each costs more than a block of rows
+_AHEAD = 32  # rows, for scattered ones that no hardware prefetcher foresees
 _CONVERTED = -(1 << 62)  # in place of the offset of a chunk that kernels cannot read as it is
 
 
@@ -55,8 +57,9 @@ def _copy_rows(base: Array, offsets: Array, indices: Array, out: Array) -> None:
     for top in range(0, n, 256):
         for left in range(0, p, 8):
             for i in range(top, top + 256 if top + 256 < n else n):
-                row = indices[i]
+                row, later = indices[i], indices[i + _AHEAD if i + _AHEAD < n else i]
                 for j in range(left, left + 8 if left + 8 < p else p):
+                    prefetch(base, offsets[np.uint64(j)] + later)
                     out[i, np.uint64(j)] = base[np.uint64(offsets[np.uint64(j)] + row)]
 
 

@@ -7,6 +7,8 @@ A group of LANES rows with an unusual one among them is left to the row kernel.
 
 from typing import Any
 
+import numpy as np
+
 from ...core._types import Array, Floats
 from ...core.kernels import _simd as simd
 from ...core.kernels._gather import load_each
@@ -27,25 +29,37 @@ def _column(offsets: Array, point: Floats, j: int, top: int) -> Any:
 
 
 @inlined
+def _four_columns(offsets: Array, point: Floats, j: int, top: int) -> Any:
+    a, b = _column(offsets, point, j, top), _column(offsets, point, j + 1, top)
+    return a, b, _column(offsets, point, j + 2, top), _column(offsets, point, j + 3, top)
+
+
+@inlined
 def _gap(X: Array, column: Any, i: int, left: int) -> Any:
     return simd.load(X, column[0] + i, left) * column[2] - column[1]
+
+
+@inlined
+def _add_group_squares(X: Array, columns: Any, i: int, left: int, squares: Floats) -> None:
+    u, v = _gap(X, columns[0], i, left), _gap(X, columns[1], i, left)
+    w, x = _gap(X, columns[2], i, left), _gap(X, columns[3], i, left)
+    simd.store(squares, i, LANES, simd.load(squares, i, LANES) + u * u + v * v + w * w + x * x)
 
 
 @kernel
 def add_squares(X: Array, offsets: Array, top: int, n: int, point: Floats, squares: Floats) -> None:
     """Add the squared distances of n rows from row `top` to `squares`, which is padded."""
+    whole = n - n % LANES
     for j in range(0, len(offsets), 4):
-        a, b = _column(offsets, point, j, top), _column(offsets, point, j + 1, top)
-        c, d = _column(offsets, point, j + 2, top), _column(offsets, point, j + 3, top)
+        columns = _four_columns(offsets, point, j, top)
         k, later = (j + 4, top) if j + 4 < len(offsets) else (0, top + n)
-        e, f = _column(offsets, point, k, later), _column(offsets, point, k + 1, later)
-        for i in range(0, n, LANES):
-            simd.prefetch(X, e[0] + i)
-            simd.prefetch(X, f[0] + i)
-            u, v = _gap(X, a, i, n - i), _gap(X, b, i, n - i)
-            w, x = _gap(X, c, i, n - i), _gap(X, d, i, n - i)
-            total = simd.load(squares, i, LANES) + u * u + v * v + w * w + x * x
-            simd.store(squares, i, LANES, total)
+        ahead = _four_columns(offsets, point, k, later)
+        for i in range(0, whole, LANES):
+            simd.prefetch(X, ahead[0][0] + i)
+            simd.prefetch(X, ahead[1][0] + i)
+            _add_group_squares(X, columns, i, int64(LANES), squares)
+        if whole < n:
+            _add_group_squares(X, columns, whole, n - whole, squares)
 
 
 @inlined
@@ -86,25 +100,34 @@ def weigh(
     flush_tally(tally, int64(1), sums)
 
 
+@inlined
+def _with_group_pull(X: Array, columns: Any, i: int, left: int, ratios: Floats, pulls: Any) -> Any:
+    if ratios[np.uint64(i)] == SKIPPED:
+        return pulls
+    (a, b, c, d), (u, v, w, x), ratio = columns, pulls, simd.load(ratios, i, LANES)
+    return (
+        u + (simd.load(X, a[0] + i, left) - a[1]) * ratio,
+        v + (simd.load(X, b[0] + i, left) - b[1]) * ratio,
+        w + (simd.load(X, c[0] + i, left) - c[1]) * ratio,
+        x + (simd.load(X, d[0] + i, left) - d[1]) * ratio,
+    )
+
+
 @kernel
 def add_pull(
     X: Array, offsets: Array, top: int, n: int, point: Floats, ratios: Floats, pull: Floats
 ) -> None:
     """Add the sum of ratios·(x − point) to `pull`. `ratios` is padded with zeros."""
-    p = len(offsets)
+    p, whole, zero = len(offsets), n - n % LANES, simd.splat(0.0)
     for j in range(0, p, 4):
-        a, b = _column(offsets, point, j, top), _column(offsets, point, j + 1, top)
-        c, d = _column(offsets, point, j + 2, top), _column(offsets, point, j + 3, top)
-        u = v = w = x = simd.splat(0.0)
-        for i in range(0, n, LANES):
-            simd.prefetch(X, c[0] + n + i)
-            simd.prefetch(X, d[0] + n + i)
-            if ratios[i] != SKIPPED:
-                ratio = simd.load(ratios, i, LANES)
-                u += (simd.load(X, a[0] + i, n - i) - a[1]) * ratio
-                v += (simd.load(X, b[0] + i, n - i) - b[1]) * ratio
-                w += (simd.load(X, c[0] + i, n - i) - c[1]) * ratio
-                x += (simd.load(X, d[0] + i, n - i) - d[1]) * ratio
+        columns, pulls = _four_columns(offsets, point, j, top), (zero, zero, zero, zero)
+        for i in range(0, whole, LANES):
+            simd.prefetch(X, columns[2][0] + n + i)
+            simd.prefetch(X, columns[3][0] + n + i)
+            pulls = _with_group_pull(X, columns, i, int64(LANES), ratios, pulls)
+        if whole < n:
+            pulls = _with_group_pull(X, columns, whole, n - whole, ratios, pulls)
+        u, v, w, x = pulls
         totals = simd.total(u), simd.total(v), simd.total(w), simd.total(x)
         for k in range(4 if j + 4 < p else p - j):
             pull[j + k] += totals[k]

@@ -11,7 +11,6 @@ from ...core._types import Array, Floats
 from ...core.data._columns import Columns
 from ...core.data._rows import BLOCK_ELEMENTS
 from ...core.kernels._simd import LANES
-from ...core.kernels._vectors import padded_zeros
 from ...core.solve._problem import Problem, merged
 from ...core.solve._sums import BAD_ROW, PULL, merge_scattered
 from . import _column_kernels as kernels
@@ -19,7 +18,7 @@ from . import _row_kernels, _wide
 from ._batches import in_turn
 
 _LONG_RUN = 2048  # rows of a column, at which memory delivers at full speed
-_RUN, _NARROW_RUN = 128, 2048  # rows of a panel, which is read twice unless it is narrow
+_RUN, _NARROW_RUN = 192, 2048  # rows of a panel, which is read twice unless it is narrow
 _BLOCK_ELEMENTS = 4 * BLOCK_ELEMENTS
 _COPIED_ELEMENTS = BLOCK_ELEMENTS // 2
 _WIDE_FROM = 2048  # columns, from which threads share the columns rather than the rows
@@ -96,7 +95,7 @@ class _TallSweep(PanelSweep):
     def _add(self, span: range, weights: Floats, sums: Floats, skipped: Array) -> None:
         form: Any = (lambda values: tuple(values.tolist())) if self._is_narrow else np.asarray
         add_panels = kernels.add_narrow_panels if self._is_narrow else kernels.add_panels
-        point, panel = form(self._point), padded_zeros(self._panel_rows)
+        point, panel = form(self._point), np.empty(self._panel_rows)
         rest = weights, self._problem.unit, point, panel, sums, skipped
         for first, end in pairwise(self._cuts(span)):
             strip = self._columns.strip(span.start + first, span.start + end)
