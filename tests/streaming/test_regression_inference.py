@@ -105,3 +105,18 @@ def classes(cls):
 def test_an_exact_fit_is_not_called_dependent():
     x = np.arange(500.0)[:, None]
     assert Linear().fit(x, 0.1 * x[:, 0] + 3).standard_errors_.max() < 1e-12
+
+
+@pytest.mark.parametrize("is_logistic", [True, False])
+def test_a_small_sample_tells_dependent_rows_from_its_own_noise(is_logistic):
+    def warns(seed, correlation, strength):
+        draws = np.random.default_rng(seed).normal(size=(50_000, 4))
+        draws = signal.lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], draws, axis=0)
+        X, y = draws[:, :3], strength * draws[:, :3] @ [1, 0.6, 0.3] + draws[:, 3]
+        cls = Logistic if is_logistic else Linear
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            cls(memory=50_000).partial_fit(X, y > 0 if is_logistic else y).summary()
+        return any("not independent" in str(warning.message) for warning in caught)
+
+    assert sum(warns(seed, 0.0, 20) for seed in range(30)) <= 1
+    assert all(warns(seed, 0.8, 1) for seed in range(5))

@@ -157,14 +157,17 @@ class Table:
                 found = replace(found, factor=factor, freedom=run.freedom, is_wishart=True)
                 found = found.doubted(run.doubt)
             else:
-                shares = notes[STANDS_FOR] * notes[OWN_WEIGHT] * (now / fit.unit) ** 2
+                stands_for, own = notes[STANDS_FOR], notes[OWN_WEIGHT]
+                # The sample's correction of the batch sums adds noise, which is no dependence.
+                noise = (stands_for - own) * ((now - notes[SLOPE]) / fit.unit) ** 2
+                shares = stands_for * (own * (now / fit.unit) ** 2 + noise)
                 squares = self.kept.times(fit.root.T @ factor)
                 squares *= squares
                 squares *= shares[:, np.newaxis]
                 # A sample can miss the few largest residuals.
                 least = np.sum(factor**2, axis=0) * notes[OWN_WEIGHT].mean()
-                places = notes[PLACE] / self.n_rows
-                found = found.doubted(_dependence(sums, squares, places, least))
+                places, unseen = notes[PLACE] / self.n_rows, 1 - own / stands_for
+                found = found.doubted(_dependence(sums, squares, places, least, unseen))
         if fit.blur is not None:
             found = found.plus(self._public(fit.blur))
         return replace(found, factor=np.where(counts, found.factor, np.nan))
@@ -184,10 +187,13 @@ class Table:
         return sums
 
 
-def _dependence(sums: Floats, squares: Floats, places: Floats, least: Floats) -> str | None:
+def _dependence(
+    sums: Floats, squares: Floats, places: Floats, least: Floats, unseen: Floats
+) -> str | None:
     """The check for dependent rows, after evening out the spread along the stream.
 
     A trend or a sorted column makes the gradients largest at the ends, which is no dependence.
+    `unseen` is the chance that each kept row had of being dropped.
     """
     segments, spreads = (places * _SEGMENTS).astype(np.intp), np.zeros((_SEGMENTS, len(least)))
     firsts = np.flatnonzero(np.diff(segments, prepend=-1))
@@ -195,5 +201,9 @@ def _dependence(sums: Floats, squares: Floats, places: Floats, least: Floats) ->
     spreads += np.maximum(least - spreads.sum(axis=0), 0) / _SEGMENTS
     evened = spreads + 0.25 * spreads.mean(axis=0) + 1e-300
     variances = np.sum(spreads / evened, axis=0)
+    if unseen.any():
+        # Evening out by a noisy spread inflates the sums by its variance. One deviation is margin.
+        noise = np.maximum(unseen, 0) @ (squares / evened[segments]) ** 2
+        variances += noise + np.sqrt(noise)
     own = np.arange(len(sums)) * _SEGMENTS // len(sums)
     return dependence_doubt(sums / np.sqrt(evened[own]), variances)
