@@ -99,4 +99,6 @@ def map_stack(function: Callable[..., Array], stack: Lazy, weights: Any, blank: 
         arguments += [da.arange(array.shape[axis], chunks=(array.chunks[axis],)), (axis,)]
     job = _Job(function, stack.marks, stack.omits_missing).on_stack
     options = {"new_axes": {array.ndim: blank.shape[-1]}, "concatenate": True}
-    return da.blockwise(job, (*outer, array.ndim), *arguments, meta=blank[..., :0], **options)
+    found = da.blockwise(job, (*outer, array.ndim), *arguments, meta=blank[..., :0], **options)
+    # Zarr takes only chunks of one size, which the parts of several chunks need not be.
+    return found.rechunk({k: own for k in outer if len(own := stack.lazy.chunks[k]) > 1})

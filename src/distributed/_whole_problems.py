@@ -66,8 +66,11 @@ def _slices(sizes: tuple[int, ...]) -> list[slice]:
 
 
 def _cut(size: int, most: int) -> tuple[int, ...]:
-    count = max(1, -(-size // most))
-    return tuple(size // count + (k < size % count) for k in range(count))
+    """Parts of one size, but for a shorter last one."""
+    if size <= most:
+        return (size,)
+    step = -(-size // -(-size // most))
+    return tuple(min(step, size - first) for first in range(0, size, step))
 
 
 def _has_cluster() -> bool:

@@ -4,6 +4,7 @@ import gc
 import pickle
 import tempfile
 import tracemalloc
+import warnings
 
 import dask
 import dask.array as da
@@ -211,3 +212,57 @@ def test_errors_name_the_cause():
             gm.composite_dataset(X, **options)
     with pytest.raises(TypeError, match=r"got ndarray\. geometric_composite"):
         gm.composite_dataset(ds.red.values)
+
+
+def one_pixel(dtype, attributes=None, **bands):
+    dims = ("time", "y", "x")
+    return xr.Dataset(
+        {k: (dims, np.array(v, dtype)[:, None, None], attributes) for k, v in bands.items()}
+    )
+
+
+@pytest.mark.parametrize("chunks", [(1, 16, 16), (1, 41, 37), (1, 41, 5), (3, 7, 37)])
+@pytest.mark.parametrize("room", ["300B", "2kB", "5kB"])
+def test_a_lazy_composite_goes_straight_to_zarr(rng, tmp_path, chunks, room):
+    values = {name: (("time", "y", "x"), rng.normal(size=(5, 41, 37))) for name in "ab"}
+    ds = xr.Dataset(values).isel(y=slice(20 if room == "300B" else None))
+    with dask.config.set({"array.chunk-size": room}):
+        lazy = gm.composite_dataset(ds.chunk(dict(zip(ds.a.dims, chunks, strict=True))))
+    lazy.to_zarr(tmp_path / "out.zarr", consolidated=False)
+    stored = xr.open_zarr(tmp_path / "out.zarr", consolidated=False)
+    xr.testing.assert_equal(stored, gm.composite_dataset(ds))
+
+
+@pytest.mark.parametrize("name", ["SummaryQA", "DetailedQA", "pixelQA", "QAFlags", "sCL"])
+def test_quality_bands_in_camel_case(name):
+    ds = one_pixel("i2", red=[10, 11, 12], Aqua=[30, 31, 32], **{name: [2000, 20_000, 2100]})
+    found = gm.composite_dataset(ds)
+    assert name not in found and (found.red.item(), found.Aqua.item()) == (11, 31)
+
+
+@pytest.mark.parametrize("mark", ["0", "0.0", b"0"])
+def test_a_mark_may_be_text(mark):
+    ds = one_pixel("u2", {"nodata": mark}, red=[0, 0, 5], nir=[0, 0, 6])
+    found = gm.composite_dataset(ds)
+    assert (found.red.item(), found["count"].item(), found.red.nodata) == (5, 1, 0)
+    assert gm.geometric_median(ds, axis="time").nir.item() == 6
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        gm.composite_dataset,
+        lambda ds, **options: gm.geometric_median(ds, axis="time", **options),
+        lambda ds, **options: gm.geometric_median(ds.red[:, 0], **options),
+    ],
+)
+def test_integers_that_would_be_misread(call):
+    marked = one_pixel("u2", {"nodata": 0}, red=[0, 0, 5], nir=[0, 0, 6])
+    with pytest.warns(UserWarning, match="cannot hold nodata=-9999.*own mark 0"):
+        call(marked, nodata=-9999)
+    with pytest.warns(UserWarning, match="_Unsigned"):
+        call(one_pixel("i2", {"_Unsigned": "true"}, red=[1, 2, -9], nir=[1, 2, -9]))
+    with warnings.catch_warnings(action="error"):
+        call(marked, nodata=np.nan)
+        call(marked, nodata=65535)
+        call(marked.drop_attrs(), nodata=-9999)

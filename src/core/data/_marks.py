@@ -1,11 +1,14 @@
 """Values that stand for a missing entry."""
 
+import math
 import numbers
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._status import warn
 from .._types import Array, Floats
 
 # Each is one number, or broadcasts against the data, with NaN where it does not apply.
@@ -26,9 +29,36 @@ def declared_marks(attributes: Mapping[Any, Any], nodata: Any = None) -> list[fl
     """Those in a variable's attributes. The caller's `nodata` replaces that of the same name."""
     marks = check_nodata(nodata)
     for key in MARK_ATTRIBUTES[len(marks) :]:
-        values = np.ravel(attributes.get(key, []))  # CF allows several missing values
-        marks += values.astype(np.float64).tolist() if values.dtype.kind in "iuf" else []
+        marks += _numbers_in(attributes.get(key, []))
     return marks
+
+
+def _numbers_in(attribute: Any) -> list[float]:
+    """CF allows several missing values, and GDAL's metadata are text."""
+    values = np.ravel(attribute)
+    with suppress(ValueError):
+        if values.dtype.kind in "iufSU":
+            return values.astype(np.float64).tolist()
+    return []
+
+
+def warn_of_misreading(attributes: Mapping[Any, Any], nodata: Any, dtype: Any, label: str) -> None:
+    """Where stored integers would be taken for what they do not mean."""
+    if dtype.kind == "i" and str(attributes.get("_Unsigned")).lower() == "true":
+        warn(
+            f"{label} is marked _Unsigned but has dtype {dtype}, so its large values count as "
+            "negative. Open the file with mask_and_scale=True, or cast it to an unsigned type.",
+            UserWarning,
+        )
+    given, own = check_nodata(nodata), _numbers_in(attributes.get("nodata", []))
+    if dtype.kind in "iu" and given and own and not math.isnan(given[0]):
+        held = np.iinfo(dtype)
+        if not (given[0].is_integer() and held.min <= given[0] <= float(held.max)):
+            warn(
+                f"{label} has dtype {dtype}, which cannot hold nodata={nodata}. That replaces its "
+                f"own mark {own[0]:g}, so such entries count as data. Leave nodata out.",
+                UserWarning,
+            )
 
 
 def as_stored(mark: Any, dtype: Any) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Array
 from ._container import Container
-from ._marks import declared_marks
+from ._marks import declared_marks, warn_of_misreading
 from ._numbers import require_real
 from ._source import Key, Source
 
@@ -30,4 +30,5 @@ class Stored(Source):
 
 class StoredContainer(Container):
     def _marks(self) -> list[Any]:
+        warn_of_misreading(self.value.attrs, self.nodata, self.value.dtype, self.name)
         return declared_marks(self.value.attrs, self.nodata)

@@ -12,7 +12,7 @@ from ..._types import Array
 from .._container import Container, Default, text_names
 from .._door import enter
 from .._layout import listed
-from .._marks import MARK_ATTRIBUTES, as_stored, declared_marks
+from .._marks import MARK_ATTRIBUTES, as_stored, declared_marks, warn_of_misreading
 from .._numbers import require_real
 from .._source import Key, Source
 from ._xarray_scene import FLAGS, Scene
@@ -141,6 +141,7 @@ class DataArray(_Labelled):
 
     def _marks(self) -> list[Any]:
         attributes, bands = dict(self.value.attrs), _first_named(self.dims, _FEATURES)
+        warn_of_misreading(attributes, self.nodata, self.value.dtype, self.name)
         if self.nodata is None and bands is not None:
             for key in ("nodata", "nodatavals"):
                 if np.shape(attributes.get(key, 0)) == (self.value.sizes[bands],):
@@ -225,6 +226,9 @@ class Dataset(_Labelled):
 
     def _marks(self) -> list[Any]:
         shared = {key: self.value.attrs[key] for key in MARK_ATTRIBUTES if key in self.value.attrs}
+        for key, band in self._bands.items():
+            label = f"The variable {key!r} of {self.name}"
+            warn_of_misreading(shared | band.attrs, self.nodata, band.dtype, label)
         bands = self._bands.values()
         each = [declared_marks({**shared, **band.attrs}, self.nodata) for band in bands]
         table = np.full((max(map(len, each)), len(each)), np.nan)

@@ -11,18 +11,20 @@ import xarray as xr
 from ..._optional import with_progress
 from .._bands import Storage
 from .._container import Reduction
-from .._marks import MARK_ATTRIBUTES, check_nodata, declared_marks
+from .._marks import MARK_ATTRIBUTES, check_nodata, declared_marks, warn_of_misreading
 from .._source import fits_in_memory
 
 FLAGS = ("flags_definition", "flag_values", "flag_masks", "flag_meanings")
 # STAC loaders describe no flags, so the products' own names must tell.
 _QUALITY = re.compile(r"b?qa[0-9]*|qc|scl|(c?f|cloud|data)?mask|msk|quality|flags?", re.IGNORECASE)
+_NEW_WORD = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")  # as in SummaryQA
 _PER_BAND = ("nodata", "nodatavals", "long_name", "descriptions", "scales", "offsets", "units")
 _PIXELS = 1 << 18  # at a time, so that the results in float64 stay small beside the output
 
 
 def _is_quality(key: Hashable, band: Any) -> bool:
-    is_named = any(map(_QUALITY.fullmatch, re.split(r"[\W_]+", str(key))))
+    words = re.split(r"[\W_]+", f"{key} {_NEW_WORD.sub(' ', str(key))}")
+    is_named = any(map(_QUALITY.fullmatch, words))
     return is_named or band.dtype.kind == "b" or any(flag in band.attrs for flag in FLAGS)
 
 
@@ -78,6 +80,8 @@ class Scene:
 
         inherited = {key: shared[key] for key in MARK_ATTRIBUTES if key in shared}
         for key, band in self._bands.items():
+            label = f"The variable {key!r} of {name}"
+            warn_of_misreading(inherited | band.attrs, nodata, band.dtype, label)
             band = self._bands[key] = band.copy(deep=False)
             band.attrs = inherited | band.attrs | ({} if nodata is None else {"nodata": nodata})
         marks = {key: declared_marks(band.attrs) for key, band in self._bands.items()}
