@@ -86,7 +86,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bits(X, monkeypatch):
 
     lazy = da.from_array(X, (5000, 6))
     expected, streamed = gm.geometric_median(lazy), gm.StreamingMedian().fit(lazy).estimate_
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as client:
         lazy, reduce, rounds = lazy.persist(), _scheduler._reduced, []
         before = set(client.scheduler_info()["workers"])
