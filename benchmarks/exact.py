@@ -15,7 +15,7 @@ import numpy as np
 import geomedian as gm
 from benchmarks import exact_peers
 from benchmarks.generators import correlated, log_normal, residual, variances
-from benchmarks.harness import THREADS, machine, peak_megabytes, seconds, table, timed
+from benchmarks.harness import THREADS, machine, peak_megabytes, seconds, table
 from benchmarks.read import read
 
 CASES = [
@@ -59,15 +59,21 @@ def start_up() -> Iterator[list[Any]]:
     data = "import numpy; X = numpy.random.default_rng(0).normal(size=(1000, 100))\n"
     ours = "import geomedian; geomedian.geometric_median(X)"
     peer = "from pyriemann.geometry.median import median_euclid; median_euclid(X[..., None])"
-    with tempfile.TemporaryDirectory() as cache:
-        environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
+    with tempfile.TemporaryDirectory() as folder:
 
-        def run(script: str) -> None:
+        def run(script: str, cache: str) -> None:
+            environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
             subprocess.run([sys.executable, "-c", data + script], env=environment, check=True)
 
-        yield ["geomedian, empty cache", timed(lambda: run(ours))[0]]
-        yield ["geomedian, warm cache", *seconds(lambda: run(ours))]
-        yield ["pyRiemann", *(seconds(lambda: run(peer)) if find_spec("pyriemann") else ["absent"])]
+        calls = {
+            "geomedian, empty cache": lambda: run(ours, tempfile.mkdtemp(dir=folder)),
+            "geomedian, warm cache": lambda: run(ours, folder),
+        }
+        if find_spec("pyriemann"):
+            calls["pyRiemann"] = lambda: run(peer, folder)
+        yield from map(list, zip(calls, seconds(*calls.values()), strict=True))
+        if "pyRiemann" not in calls:
+            yield ["pyRiemann", "absent"]
 
 
 def main() -> None:
