@@ -265,4 +265,5 @@ def test_integers_that_would_be_misread(call):
     with warnings.catch_warnings(action="error"):
         call(marked, nodata=np.nan)
         call(marked, nodata=65535)
+        call(one_pixel("u2", {"nodata": 0, "_FillValue": 0}, red=[0, 5], nir=[0, 6]), nodata=-1)
         call(marked.drop_attrs(), nodata=-9999)

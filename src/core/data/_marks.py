@@ -50,7 +50,8 @@ def warn_of_misreading(attributes: Mapping[Any, Any], nodata: Any, dtype: Any, l
             "negative. Open the file with mask_and_scale=True, or cast it to an unsigned type.",
             UserWarning,
         )
-    given, own = check_nodata(nodata), _numbers_in(attributes.get("nodata", []))
+    given, in_force = check_nodata(nodata), declared_marks(attributes, nodata)
+    own = [mark for mark in _numbers_in(attributes.get("nodata", [])) if mark not in in_force]
     if dtype.kind in "iu" and given and own and not math.isnan(given[0]):
         held = np.iinfo(dtype)
         if not (given[0].is_integer() and held.min <= given[0] <= float(held.max)):
