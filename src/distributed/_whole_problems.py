@@ -69,7 +69,8 @@ def _cut(size: int, most: int) -> tuple[int, ...]:
     """Parts of one size, but for a shorter last one."""
     if size <= most:
         return (size,)
-    step = -(-size // -(-size // most))
+    count = -(-size // most)
+    step = -(-size // count)
     return tuple(min(step, size - first) for first in range(0, size, step))
 
 

@@ -1,4 +1,4 @@
-"""Lines of decimals, such as -12.75 or 3.5e-08, read several times as fast as Arrow reads them.
+"""Lines of decimals, such as -12.75 or 3.5e-08, read faster than Arrow reads them.
 
 Up to 19 digits are multiplied by the first 128 bits of their power of ten, as in Lemire (2021).
 The kernel declines where that leaves the rounding in doubt, and everything else that is unusual.

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._types import Array
-from ._marks import as_stored
+from ._marks import as_stored, fits_integer
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,7 @@ class Storage:
             return cls(dtype, dtype.type(next(held, math.nan)))
         limits = np.iinfo(dtype)
         for mark in marks:
-            # As a float, the largest 64-bit integer is one more.
-            if mark.is_integer() and limits.min <= mark <= float(limits.max):
+            if fits_integer(mark, dtype):
                 return cls(dtype, dtype.type(min(int(mark), limits.max)))
         return cls(dtype, dtype.type(limits.min or limits.max) if may_be_empty else None)
 

@@ -50,16 +50,23 @@ def warn_of_misreading(attributes: Mapping[Any, Any], nodata: Any, dtype: Any, l
             "negative. Open the file with mask_and_scale=True, or cast it to an unsigned type.",
             UserWarning,
         )
-    given, in_force = check_nodata(nodata), declared_marks(attributes, nodata)
+    given = check_nodata(nodata)
+    if dtype.kind not in "iu" or not given or math.isnan(given[0]):
+        return
+    in_force = declared_marks(attributes, nodata)
     own = [mark for mark in _numbers_in(attributes.get("nodata", [])) if mark not in in_force]
-    if dtype.kind in "iu" and given and own and not math.isnan(given[0]):
-        held = np.iinfo(dtype)
-        if not (given[0].is_integer() and held.min <= given[0] <= float(held.max)):
-            warn(
-                f"{label} has dtype {dtype}, which cannot hold nodata={nodata}. That replaces its "
-                f"own mark {own[0]:g}, so such entries count as data. Leave nodata out.",
-                UserWarning,
-            )
+    if own and not fits_integer(given[0], dtype):
+        warn(
+            f"{label} has dtype {dtype}, which cannot hold nodata={nodata}. That replaces its "
+            f"own mark {own[0]:g}, so such entries count as data. Leave nodata out.",
+            UserWarning,
+        )
+
+
+def fits_integer(mark: float, dtype: Any) -> bool:
+    limits = np.iinfo(dtype)
+    # As a float, the largest 64-bit integer is one more.
+    return mark.is_integer() and limits.min <= mark <= float(limits.max)
 
 
 def as_stored(mark: Any, dtype: Any) -> Floats:

@@ -68,22 +68,6 @@ def _skip(skipped: Array, first: int) -> None:
     skipped[skipped[0]] = first
 
 
-@inlined
-def _weigh_group(
-    tally: Any, squares: Any, first: int, left: int, weights: Floats, unit: float, skipped: Array
-) -> Any:
-    """The tally with a group of which `left` rows exist, their w/d, and whether they count."""
-    weight = simd.load(weights, first, left) * unit if weights.size else simd.splat(unit)
-    if left < LANES:
-        exists = simd.lane_numbers() < 1.0 * left
-        squares, weight = simd.where(exists, squares, 1.0), simd.where(exists, weight, 0.0)
-    if all_ordinary(squares):
-        tally, ratio = count_weighted(tally, squares, weight, first)
-        return tally, ratio, True
-    _skip(skipped, first)
-    return tally, simd.splat(SKIPPED), False
-
-
 @kernel
 def weigh(
     squares: Floats, top: int, n: int, weights: Floats, unit: float, sums: Floats, skipped: Array
@@ -94,8 +78,16 @@ def weigh(
     """
     tally = new_tally(sums[NEAREST_DISTANCE])
     for i in range(0, n, LANES):
-        group = simd.load(squares, i, LANES)
-        tally, ratio, _ = _weigh_group(tally, group, top + i, n - i, weights, unit, skipped)
+        group, left = simd.load(squares, i, LANES), n - i
+        weight = simd.load(weights, top + i, left) * unit if weights.size else simd.splat(unit)
+        if left < LANES:
+            exists = simd.lane_numbers() < 1.0 * left
+            group, weight = simd.where(exists, group, 1.0), simd.where(exists, weight, 0.0)
+        if all_ordinary(group):
+            tally, ratio = count_weighted(tally, group, weight, top + i)
+        else:
+            ratio = simd.splat(SKIPPED)
+            _skip(skipped, top + i)
         simd.store(squares, i, LANES, ratio)
     flush_tally(tally, int64(1), sums)
 
